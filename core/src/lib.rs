@@ -1,0 +1,1 @@
+//! Model traits, derivatives, Newton's method and constraint treatments.

@@ -1,0 +1,1 @@
+//! Time stepping, events and the run loop.

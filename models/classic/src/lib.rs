@@ -1,0 +1,1 @@
+//! Classic ODE and DAE test problems.

@@ -1,0 +1,1 @@
+//! Equilibrium closures, finite volumes, the tank and the pipe.

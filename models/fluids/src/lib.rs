@@ -1,0 +1,1 @@
+//! Pure fluids from their Helmholtz energy.

@@ -1,0 +1,1 @@
+//! The descriptors of the bundled models, shared by their libraries and the built-in fall-back.

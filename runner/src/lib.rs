@@ -1,0 +1,1 @@
+//! Reads cases, runs them and writes the results, for the command and for Python.
