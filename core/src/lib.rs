@@ -1,1 +1,33 @@
 //! Model traits, derivatives, Newton's method and constraint treatments.
+//!
+//! A model is `N` blocks, each with differential variables `x`, algebraic variables `z` and a mode:
+//!
+//! ```text
+//! x' = f(t, x, z, mode)      0 = g(t, x, z, mode)
+//! ```
+//!
+//! An author implements [`Model`], generic over the number type. [`Automatic`] turns it into a
+//! [`System`], the batch form that crosses the plugin boundary and that the engine solves.
+
+mod automatic;
+mod block;
+#[cfg(feature = "engine")]
+pub mod engine;
+mod error;
+mod layout;
+mod model;
+mod number;
+mod parameter;
+mod system;
+mod writer;
+
+pub use automatic::Automatic;
+pub use block::{Block, Blocks};
+pub use error::{ModelError, Result};
+pub use layout::{Indicator, Layout, Mode, Output, Role, Table, Trigger, Variable};
+pub use model::Model;
+pub use num_dual::{self, DualNum, DualStruct};
+pub use number::Real;
+pub use parameter::{Description, Kind, Parameter, Value, Values};
+pub use system::{Batch, Outcome, Point, System, Totals};
+pub use writer::{BatchRates, Constraints, Outputs, Rates};

@@ -1,0 +1,204 @@
+//! A model's view of its inputs.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use crate::number::load;
+use crate::{Batch, Real};
+
+/// How many rows of each kind a block has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Counts {
+    pub differential: usize,
+    pub algebraic: usize,
+    pub properties: usize,
+    pub indicators: usize,
+}
+
+impl Counts {
+    pub fn of(layout: &crate::Layout) -> Self {
+        Self {
+            differential: layout.differential.len(),
+            algebraic: layout.algebraic.len(),
+            properties: layout.properties.len(),
+            indicators: layout.indicators.len(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn variables(&self) -> usize {
+        self.differential + self.algebraic
+    }
+}
+
+/// Consecutive blocks, and their neighbours within the stencil.
+#[derive(Clone, Copy, Debug)]
+pub struct Blocks<'a, D> {
+    time: &'a [f64],
+    values: &'a [f64],
+    modes: &'a [u32],
+    stride: usize,
+    first_block: usize,
+    targets: (usize, usize),
+    counts: Counts,
+    number: PhantomData<D>,
+}
+
+impl<'a, D: Real> Blocks<'a, D> {
+    #[inline(always)]
+    pub(crate) fn new(batch: &Batch<'a>, counts: Counts) -> Self {
+        let Batch { time, values, modes, stride, first_block, .. } = *batch;
+        let targets = (batch.targets.start, batch.targets.end);
+        Self { time, values, modes, stride, first_block, targets, counts, number: PhantomData }
+    }
+
+    /// The indices of the blocks to compute.
+    #[inline(always)]
+    pub fn range(&self) -> Range<usize> {
+        self.first_block + self.targets.0..self.first_block + self.targets.1
+    }
+
+    /// The block with this index, which must be in the range or within the stencil of it.
+    #[inline(always)]
+    pub fn block(&self, index: usize) -> Block<'a, D> {
+        let lane = index.wrapping_sub(self.first_block);
+        assert!(lane < self.modes.len(), "block {index} is outside the declared stencil");
+        Block { blocks: *self, lane, seed: None, prepared: None }
+    }
+
+    /// The modes of the blocks `range`.
+    #[inline(always)]
+    pub fn modes(&self, range: Range<usize>) -> &'a [u32] {
+        &self.modes[range.start - self.first_block..range.end - self.first_block]
+    }
+
+    /// One input of the blocks `range`, as a function of the offset into that range. Rows count
+    /// through `x`, `z` and the properties. A loop over it can be vectorised.
+    #[inline(always)]
+    pub fn row(&self, row: usize, range: Range<usize>) -> impl Fn(usize) -> D + use<'a, D> {
+        let start = (row << D::ORDER) * self.stride + range.start - self.first_block;
+        let (values, stride) = (&self.values[start..], self.stride);
+        let real = &values[..range.len()];
+        move |i| D::from_components(|c| if c == 0 { real[i] } else { values[c * stride + i] })
+    }
+}
+
+impl<'a> Blocks<'a, f64> {
+    /// One input of the blocks to compute. Rows count through `x` and `z`.
+    #[inline(always)]
+    pub fn slice(&self, row: usize) -> &'a [f64] {
+        &self.values[row * self.stride..][self.targets.0..self.targets.1]
+    }
+}
+
+/// One block's state.
+#[derive(Clone, Copy, Debug)]
+pub struct Block<'a, D> {
+    blocks: Blocks<'a, D>,
+    lane: usize,
+    /// The inputs are plain numbers, and this one (counting `x, z, t`) has derivative 1.
+    pub(crate) seed: Option<usize>,
+    pub(crate) prepared: Option<&'a [f64]>,
+}
+
+impl<'a, D: Real> Block<'a, D> {
+    /// The time in s.
+    #[inline(always)]
+    pub fn time(&self) -> D {
+        match self.seed {
+            Some(seed) => seeded(self.blocks.time[0], seed == self.blocks.counts.variables()),
+            None => load(self.blocks.time, 0, 1, 0),
+        }
+    }
+
+    /// The block's index.
+    #[inline(always)]
+    pub fn index(&self) -> usize {
+        self.blocks.first_block + self.lane
+    }
+
+    /// The block's mode.
+    #[inline(always)]
+    pub fn mode(&self) -> u32 {
+        self.blocks.modes[self.lane]
+    }
+
+    /// The first `N` differential variables: `let [height, speed] = at.x();`.
+    #[inline(always)]
+    pub fn x<const N: usize>(&self) -> [D; N] {
+        first(|i| self.x_at(i))
+    }
+
+    /// The first `N` algebraic variables.
+    #[inline(always)]
+    pub fn z<const N: usize>(&self) -> [D; N] {
+        first(|i| self.z_at(i))
+    }
+
+    /// The first `N` properties. They exist in `rates` and `outputs`, not in `constraints`.
+    #[inline(always)]
+    pub fn properties<const N: usize>(&self) -> [D; N] {
+        first(|i| self.property_at(i))
+    }
+
+    /// One differential variable.
+    #[inline(always)]
+    pub fn x_at(&self, index: usize) -> D {
+        let declared = self.blocks.counts.differential;
+        assert!(index < declared, "the model reads more differential variables than it declares");
+        self.input(index)
+    }
+
+    /// One algebraic variable.
+    #[inline(always)]
+    pub fn z_at(&self, index: usize) -> D {
+        let Counts { differential, algebraic, .. } = self.blocks.counts;
+        assert!(index < algebraic, "the model reads more algebraic variables than it declares");
+        self.input(differential + index)
+    }
+
+    /// One property.
+    #[inline(always)]
+    pub fn property_at(&self, index: usize) -> D {
+        let counts = self.blocks.counts;
+        assert!(index < counts.properties, "the model reads a property that does not exist here");
+        self.input(counts.variables() + index)
+    }
+
+    /// The block `offset` places further on, or `None` past an end of the row or of the stencil.
+    #[inline(always)]
+    pub fn neighbour(&self, offset: isize) -> Option<Self> {
+        let lane = self.lane.checked_add_signed(offset)?;
+        (lane < self.blocks.modes.len()).then_some(Self { lane, ..*self })
+    }
+
+    /// This block's share of what [`Model::prepare`](crate::Model::prepare) left, if it ran.
+    #[inline(always)]
+    pub fn prepared(&self) -> Option<&'a [f64]> {
+        self.prepared
+    }
+
+    #[inline(always)]
+    fn input(&self, row: usize) -> D {
+        let Blocks { values, stride, .. } = self.blocks;
+        match self.seed {
+            Some(seed) => seeded(values[row * stride + self.lane], seed == row),
+            None => load(values, row, stride, self.lane),
+        }
+    }
+}
+
+#[inline(always)]
+fn seeded<D: Real>(value: f64, chosen: bool) -> D {
+    D::from_components(|component| if component == 0 { value } else { f64::from(chosen) })
+}
+
+// `array::from_fn` is not always inlined, which would keep the real parts from being shared.
+#[inline(always)]
+fn first<D: Real, const N: usize>(item: impl Fn(usize) -> D) -> [D; N] {
+    let mut items = [D::from(0.0); N];
+    for (index, slot) in items.iter_mut().enumerate() {
+        *slot = item(index);
+    }
+    items
+}

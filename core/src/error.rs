@@ -1,0 +1,78 @@
+//! What a model says when it cannot go on.
+
+use std::fmt;
+
+/// The result of a call into a model.
+pub type Result<T = ()> = std::result::Result<T, ModelError>;
+
+/// A model's refusal of a state or of its parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ModelError(Box<Details>);
+
+// Boxed, so that the `Result` of a hot call is one register.
+#[derive(Clone, Debug, PartialEq)]
+struct Details {
+    message: String,
+    retry: bool,
+    key: Option<String>,
+    block: Option<usize>,
+}
+
+impl ModelError {
+    /// This trial state is out of range. The engine tries a smaller step, and shows the message if
+    /// that does not help.
+    #[cold]
+    pub fn retry(message: impl Into<String>) -> Self {
+        Self(Box::new(Details { message: message.into(), retry: true, key: None, block: None }))
+    }
+
+    /// No smaller step can help: the run fails at once.
+    #[cold]
+    pub fn fatal(message: impl Into<String>) -> Self {
+        let mut error = Self::retry(message);
+        error.0.retry = false;
+        error
+    }
+
+    /// The parameter `key`, or the table of that name, is wrong. The message is shown at its line.
+    pub fn parameter(key: impl Into<String>, message: impl Into<String>) -> Self {
+        let mut error = Self::fatal(message);
+        error.0.key = Some(key.into());
+        error
+    }
+
+    /// Names the block at fault, unless one is named already.
+    #[cold]
+    pub fn in_block(mut self, block: usize) -> Self {
+        self.0.block.get_or_insert(block);
+        self
+    }
+
+    /// The model's own words.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Whether a smaller step may help.
+    pub fn is_retry(&self) -> bool {
+        self.0.retry
+    }
+
+    /// The parameter at fault, without the leading `model.`.
+    pub fn key(&self) -> Option<&str> {
+        self.0.key.as_deref()
+    }
+
+    /// The block at fault.
+    pub fn block(&self) -> Option<usize> {
+        self.0.block
+    }
+}
+
+impl fmt::Display for ModelError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.message())
+    }
+}
+
+impl std::error::Error for ModelError {}

@@ -1,0 +1,198 @@
+//! Where a model puts its results.
+
+use std::marker::PhantomData;
+
+use crate::block::Counts;
+use crate::number::{load, store};
+use crate::{Real, Totals};
+
+/// Receives one block's constraints, properties and indicators.
+#[derive(Debug)]
+pub struct Constraints<'a, D> {
+    pub(crate) target: Target<'a>,
+    pub(crate) counts: Counts,
+    pub(crate) stride: usize,
+    pub(crate) lane: usize,
+    pub(crate) number: PhantomData<D>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Target<'a> {
+    /// Every component of every result.
+    Planes(&'a mut [f64]),
+    /// The derivative of `g` into a column of the Jacobian and, on one pass, the values.
+    Column { column: &'a mut [f64], values: Option<&'a mut [f64]> },
+}
+
+impl<D: Real> Constraints<'_, D> {
+    /// Sets the residuals of the mode's active constraints.
+    #[inline(always)]
+    pub fn set(&mut self, residuals: impl AsRef<[D]>) {
+        let residuals = residuals.as_ref();
+        let declared = self.counts.algebraic;
+        assert!(residuals.len() <= declared, "the model sets more constraints than it declares");
+        self.write(self.counts.properties, residuals);
+        if let Target::Column { column, .. } = &mut self.target {
+            for (row, residual) in residuals.iter().enumerate() {
+                column[row * self.stride + self.lane] = residual.component(1);
+            }
+        }
+    }
+
+    /// Sets the properties.
+    #[inline(always)]
+    pub fn properties(&mut self, properties: impl AsRef<[D]>) {
+        let properties = properties.as_ref();
+        let declared = self.counts.properties;
+        assert!(properties.len() <= declared, "the model sets more properties than it declares");
+        self.write(0, properties);
+    }
+
+    /// Sets the indicators. One that has no meaning in this mode should be positive.
+    #[inline(always)]
+    pub fn indicators(&mut self, indicators: impl AsRef<[D]>) {
+        let indicators = indicators.as_ref();
+        let declared = self.counts.indicators;
+        assert!(indicators.len() <= declared, "the model sets more indicators than it declares");
+        self.write(self.counts.properties + self.counts.algebraic, indicators);
+    }
+
+    #[inline(always)]
+    fn write(&mut self, first_row: usize, results: &[D]) {
+        let Self { stride, lane, .. } = *self;
+        for (index, result) in results.iter().enumerate() {
+            let row = first_row + index;
+            match &mut self.target {
+                Target::Planes(planes) => store(planes, row, stride, lane, *result),
+                Target::Column { values: Some(values), .. } => {
+                    values[row * stride + lane] = result.component(0);
+                }
+                Target::Column { values: None, .. } => {}
+            }
+        }
+    }
+}
+
+/// Receives the rates of a range of blocks.
+#[derive(Debug)]
+pub struct BatchRates<'a, D> {
+    pub(crate) planes: &'a mut [f64],
+    pub(crate) stride: usize,
+    pub(crate) rows: usize,
+    pub(crate) first_block: usize,
+    pub(crate) supply: &'a mut [f64],
+    pub(crate) stable_step: &'a mut f64,
+    pub(crate) number: PhantomData<D>,
+}
+
+impl<'a, D: Real> BatchRates<'a, D> {
+    pub(crate) fn new(
+        batch: &crate::Batch,
+        rows: usize,
+        planes: &'a mut [f64],
+        totals: &'a mut Totals,
+    ) -> Self {
+        let first_block = batch.first_block + batch.targets.start;
+        let Totals { supply, stable_step } = totals;
+        let stride = batch.out_stride;
+        Self { planes, stride, rows, first_block, supply, stable_step, number: PhantomData }
+    }
+
+    /// The receiver for the block with this index.
+    #[inline(always)]
+    pub fn block(&mut self, index: usize) -> Rates<'_, D> {
+        let Self { stride, rows, first_block, number, .. } = *self;
+        let (planes, supply) = (&mut *self.planes, &mut *self.supply);
+        let stable_step = &mut *self.stable_step;
+        let batch = BatchRates { planes, stride, rows, first_block, supply, stable_step, number };
+        Rates { batch, lane: index - first_block }
+    }
+
+    /// Sets the rate of variable `row` in the blocks `range`, from the offset into that range.
+    #[inline(always)]
+    pub fn set_row(
+        &mut self,
+        row: usize,
+        range: std::ops::Range<usize>,
+        rate: impl Fn(usize) -> D,
+    ) {
+        assert!(row < self.rows, "the model sets more rates than it has differential variables");
+        for component in 0..1 << D::ORDER {
+            let start = ((row << D::ORDER) + component) * self.stride + range.start;
+            let plane = &mut self.planes[start - self.first_block..][..range.len()];
+            for (offset, slot) in plane.iter_mut().enumerate() {
+                *slot = rate(offset).component(component);
+            }
+        }
+    }
+}
+
+/// Receives one block's rates.
+#[derive(Debug)]
+pub struct Rates<'a, D> {
+    batch: BatchRates<'a, D>,
+    lane: usize,
+}
+
+impl<D: Real> Rates<'_, D> {
+    /// Sets `x'`.
+    #[inline(always)]
+    pub fn set(&mut self, rates: impl AsRef<[D]>) {
+        for (row, rate) in rates.as_ref().iter().enumerate() {
+            self.set_at(row, *rate);
+        }
+    }
+
+    /// Sets the rate of one differential variable.
+    #[inline(always)]
+    pub fn set_at(&mut self, row: usize, rate: D) {
+        let BatchRates { rows, stride, .. } = self.batch;
+        assert!(row < rows, "the model sets more rates than it has differential variables");
+        store(self.batch.planes, row, stride, self.lane, rate);
+    }
+
+    /// Adds to a rate that was set before.
+    #[inline(always)]
+    pub fn add_at(&mut self, row: usize, rate: D) {
+        self.set_at(row, load::<D>(self.batch.planes, row, self.batch.stride, self.lane) + rate);
+    }
+
+    /// Declares how fast each invariant enters this block from outside the model.
+    #[inline(always)]
+    pub fn supply(&mut self, rates: impl AsRef<[D]>) {
+        let (rates, supply) = (rates.as_ref(), &mut *self.batch.supply);
+        let fits = rates.len() << D::ORDER <= supply.len();
+        assert!(fits, "the model supplies more invariants than it declares");
+        for (row, rate) in rates.iter().enumerate() {
+            store(supply, row, 1, 0, load::<D>(supply, row, 1, 0) + *rate);
+        }
+    }
+
+    /// Declares this block's time step at a CFL number of 1.
+    #[inline(always)]
+    pub fn stable_step(&mut self, step: f64) {
+        *self.batch.stable_step = self.batch.stable_step.min(step);
+    }
+}
+
+/// Receives one block's outputs, in the layout's order.
+#[derive(Debug)]
+pub struct Outputs<'a> {
+    pub(crate) rows: &'a mut [f64],
+    pub(crate) stride: usize,
+    pub(crate) lane: usize,
+    pub(crate) declared: usize,
+    pub(crate) next: usize,
+}
+
+impl Outputs<'_> {
+    /// Appends the next outputs.
+    #[inline]
+    pub fn push(&mut self, values: impl AsRef<[f64]>) {
+        for &value in values.as_ref() {
+            assert!(self.next < self.declared, "the model writes more outputs than it declares");
+            self.rows[self.next * self.stride + self.lane] = value;
+            self.next += 1;
+        }
+    }
+}
