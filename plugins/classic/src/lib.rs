@@ -1,1 +1,3 @@
 //! The bundled classic library.
+
+tieline_sdk::export!(descriptor: &tieline_bundled::CLASSIC);

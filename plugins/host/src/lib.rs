@@ -1,1 +1,26 @@
 //! Finds, loads and calls plugins.
+//!
+//! A [`Catalog`] lists models and fluids. An [`Entry`] of it makes an instance of its model, which
+//! the engine sees as a [`System`](tieline_core::System) like any other.
+
+#![allow(unsafe_code)]
+
+mod catalog;
+mod entry;
+mod foreign;
+mod library;
+
+pub use catalog::Catalog;
+pub use entry::{Entry, Origin};
+
+/// Why a plugin cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PluginError(String);
+
+impl std::fmt::Display for PluginError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for PluginError {}

@@ -1,1 +1,82 @@
-//! Write a tieline model or fluid in Rust and export it through the C ABI.
+//! Write a tieline model or fluid in Rust, and export it through the C ABI.
+//!
+//! Implement [`Model`], name it in [`export!`], and build the crate as a `cdylib`. The `fluids`
+//! feature adds the fluids, their closures and the finite-volume parts.
+
+#![allow(unsafe_code)]
+
+#[doc(hidden)]
+pub mod abi;
+mod guard;
+mod model;
+
+pub use tieline_core::{
+    Automatic, BatchRates, Block, Blocks, Constraints, Description, DualNum, DualStruct, Indicator,
+    Kind, Layout, Mode, Model, ModelError, Outcome, Output, Outputs, Parameter, Point, Rates, Real,
+    Result, Role, Table, Trigger, Value, Values, Variable,
+};
+#[cfg(feature = "fluids")]
+pub use {tieline_flow as flow, tieline_fluids as fluids};
+
+/// What the macros expand to.
+#[doc(hidden)]
+pub mod private {
+    pub use crate::guard::describe_once;
+    pub use crate::model::model;
+}
+
+/// Exports models and fluids from a shared library. Use it once in a crate.
+///
+/// `export!(models: [Tank, Pipe]);` or `export!(fluids: [PengRobinson]);` or both, models first.
+/// A fluid is given as a value that implements `fluids::Helmholtz`.
+#[macro_export]
+macro_rules! export {
+    (descriptor: $descriptor:expr) => {
+        const _: () = {
+            #[allow(unsafe_code)]
+            // SAFETY: the ABI reserves these names, and a library uses this macro once.
+            #[unsafe(no_mangle)]
+            extern "C" fn tieline_abi_version() -> u32 {
+                $crate::abi::VERSION
+            }
+
+            #[allow(unsafe_code)]
+            // SAFETY: as above.
+            #[unsafe(no_mangle)]
+            extern "C" fn tieline_plugin_descriptor() -> *const $crate::abi::Plugin {
+                $descriptor
+            }
+        };
+    };
+    ($($contents:tt)+) => {
+        $crate::export!(descriptor: {
+            static PLUGIN: $crate::abi::Plugin = $crate::descriptor!($($contents)+);
+            &PLUGIN
+        });
+    };
+}
+
+/// The descriptor that [`export!`] exports, for linking a plugin into a program.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! descriptor {
+    ($(models: [$($model:ty),* $(,)?] $(,)?)? $(fluids: [$($fluid:expr),* $(,)?] $(,)?)?) => {{
+        const MODELS: &[&$crate::abi::Model] = &[$($(&{
+            extern "C" fn describe() -> *const ::std::ffi::c_char {
+                static TEXT: ::std::sync::OnceLock<Option<::std::ffi::CString>> =
+                    ::std::sync::OnceLock::new();
+                $crate::private::describe_once(&TEXT, <$model as $crate::Model>::describe)
+            }
+            $crate::private::model::<$model>(describe)
+        }),*)?];
+        const FLUIDS: &[&$crate::abi::Fluid] = &[$($(&$crate::fluid_descriptor!($fluid)),*)?];
+        $crate::abi::Plugin {
+            size: size_of::<$crate::abi::Plugin>(),
+            models: MODELS.as_ptr().cast(),
+            model_count: MODELS.len(),
+            fluids: FLUIDS.as_ptr().cast(),
+            fluid_count: FLUIDS.len(),
+            build: ::std::ptr::null(),
+        }
+    }};
+}

@@ -1,1 +1,3 @@
 //! The bundled tank library.
+
+tieline_sdk::export!(descriptor: &tieline_bundled::TANK);

@@ -1,0 +1,177 @@
+//! What a run tells its caller, as it goes and at the end.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use tieline_core::engine::{Event, Failure};
+
+/// An observer's reason to fail the run, such as a full disk.
+pub type ObserverResult<T = ()> = Result<T, String>;
+
+/// Receives a run's results in order of time. Nothing is kept by the run itself.
+#[allow(unused_variables)]
+pub trait Observer: Send {
+    /// The solution at an output time.
+    fn sample(&mut self, sample: &Sample) -> ObserverResult;
+
+    /// An event.
+    fn event(&mut self, event: &Event) -> ObserverResult {
+        Ok(())
+    }
+
+    /// Called after every step, so it must be cheap.
+    fn step(&mut self, time: f64) -> Control {
+        Control::Continue
+    }
+
+    /// The checkpoint that [`Self::step`] asked for. Every result up to its time has been given.
+    fn checkpoint(&mut self, checkpoint: &Checkpoint) -> ObserverResult {
+        Ok(())
+    }
+}
+
+/// What an observer wants after a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Control {
+    /// Nothing.
+    Continue,
+    /// A checkpoint.
+    Checkpoint,
+    /// A checkpoint, and the end of the run.
+    Interrupt,
+}
+
+/// The solution at one time. Every number in it is finite.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Sample<'a> {
+    /// The time in s.
+    pub time: f64,
+    /// Whether the series asks for this time.
+    pub series: bool,
+    /// Whether the profiles ask for this time.
+    pub profile: bool,
+    /// The mode of each block.
+    pub modes: &'a [u32],
+    /// The value of column `c` in block `b`, at `c * blocks + b`; see
+    /// [`Simulation::columns`](crate::Simulation::columns).
+    pub values: &'a [f64],
+    /// The sum of each column over the blocks, which matters for totals and invariants.
+    pub sums: &'a [f64],
+    /// The largest scaled constraint residual.
+    pub residual: f64,
+    /// Each invariant's change net of its supply, relative to its size, with its sign.
+    pub drift: &'a [f64],
+}
+
+impl Sample<'_> {
+    /// One column's value in every block.
+    pub fn column(&self, column: usize) -> &[f64] {
+        &self.values[column * self.modes.len()..][..self.modes.len()]
+    }
+}
+
+/// All that a run needs in order to go on from the end of a step, as named arrays.
+///
+/// Stored checkpoints must keep opening: names may be added, but none may change its meaning.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Checkpoint {
+    /// The arrays. They may hold infinities, and must be stored to the bit.
+    pub arrays: BTreeMap<String, Vec<f64>>,
+}
+
+/// How a run ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Status {
+    /// It reached the end time.
+    Completed,
+    /// A terminal event ended it, for this reason.
+    Stopped(String),
+    /// The observer ended it, after a checkpoint.
+    Interrupted,
+    /// It could not go on. The last good state was given as a sample.
+    Failed(Failure),
+}
+
+/// What a run cost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Work {
+    /// Accepted steps.
+    pub steps: u64,
+    /// Steps that were tried again with a smaller size.
+    pub rejected_steps: u64,
+    /// Evaluations of `f` over all blocks.
+    pub rate_evaluations: u64,
+    /// Evaluations of `g` and the properties, counted per block.
+    pub constraint_evaluations: u64,
+    /// Blocks that `stabilize` solved fully.
+    pub full_solves: u64,
+    /// Jacobians formed for an implicit method.
+    pub jacobians: u64,
+    /// Events.
+    pub events: u64,
+}
+
+/// The lowest value of a property, over all blocks and step ends.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Lowest {
+    /// The property's name.
+    pub name: String,
+    /// Its SI unit.
+    pub unit: String,
+    /// The value.
+    pub value: f64,
+    /// When it was first reached, in s.
+    pub time: f64,
+    /// Where.
+    pub block: usize,
+}
+
+/// The outcome of a run.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How it ended.
+    pub status: Status,
+    /// The time it reached, in s.
+    pub time: f64,
+    /// What it cost.
+    pub work: Work,
+    /// The largest scaled constraint residual at any step's end, hidden constraints included.
+    pub max_constraint_residual: f64,
+    /// The same at the last step's end.
+    pub final_constraint_residual: f64,
+    /// Each invariant's name, and the size of its drift at the end.
+    pub invariant_drift: Vec<(String, f64)>,
+    /// The lowest value of each property that asks for it.
+    pub lowest: Vec<Lowest>,
+}
+
+/// Why a model cannot be run with these settings.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SetupError {
+    /// The case key to change, such as `solver.method`; empty for a checkpoint that does not fit.
+    pub key: String,
+    /// The cause, and what would work.
+    pub message: String,
+}
+
+impl SetupError {
+    pub(crate) fn new(key: &str, message: impl Into<String>) -> Self {
+        Self { key: key.into(), message: message.into() }
+    }
+}
+
+impl std::fmt::Display for SetupError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for SetupError {}

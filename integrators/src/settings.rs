@@ -1,0 +1,178 @@
+//! The choices that define a run.
+
+use tieline_core::engine::Treatment;
+
+/// An integrator.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Forward Euler.
+    Euler,
+    /// Heun's method, which preserves strong stability.
+    Ssprk2,
+    /// Shu and Osher's three-stage method, which preserves strong stability.
+    Ssprk3,
+    /// The classical Runge-Kutta method.
+    Rk4,
+    /// Dormand and Prince's 5(4) pair.
+    #[default]
+    Dopri5,
+    /// Murua's half-explicit 5(4) pair for index 2.
+    Phem56,
+    /// Tsitouras's 5(4) pair, from diffsol.
+    Tsit45,
+    /// Backward differentiation of order 1 to 5, from diffsol.
+    Bdf,
+    /// The trapezoidal rule followed by BDF2, from diffsol.
+    TrBdf2,
+    /// A singly diagonally implicit 3(4) pair, from diffsol.
+    Esdirk34,
+}
+
+impl Method {
+    /// Every method.
+    pub const ALL: &[Self] = &[
+        Self::Euler,
+        Self::Ssprk2,
+        Self::Ssprk3,
+        Self::Rk4,
+        Self::Dopri5,
+        Self::Phem56,
+        Self::Tsit45,
+        Self::Bdf,
+        Self::TrBdf2,
+        Self::Esdirk34,
+    ];
+
+    /// Its value of `solver.method`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Euler => "euler",
+            Self::Ssprk2 => "ssprk2",
+            Self::Ssprk3 => "ssprk3",
+            Self::Rk4 => "rk4",
+            Self::Dopri5 => "dopri5",
+            Self::Phem56 => "phem56",
+            Self::Tsit45 => "tsit45",
+            Self::Bdf => "bdf",
+            Self::TrBdf2 => "tr-bdf2",
+            Self::Esdirk34 => "esdirk34",
+        }
+    }
+
+    /// Whether it can choose its own steps.
+    pub fn is_adaptive(self) -> bool {
+        !matches!(self, Self::Euler | Self::Ssprk2 | Self::Ssprk3 | Self::Rk4)
+    }
+
+    /// Whether it suits stiff problems.
+    pub fn is_implicit(self) -> bool {
+        matches!(self, Self::Bdf | Self::TrBdf2 | Self::Esdirk34)
+    }
+}
+
+/// How the step is chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum StepSize {
+    /// By the error estimate, within the tolerances.
+    #[default]
+    Adaptive,
+    /// This many seconds.
+    Fixed(f64),
+    /// This multiple of the model's stable step.
+    Cfl(f64),
+}
+
+/// When modes change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Events {
+    /// At the instant at which an indicator fires, found on the dense output.
+    Locate,
+    /// At the end of the step in which it fired.
+    AfterStep,
+}
+
+impl Events {
+    /// Both ways.
+    pub const ALL: &[Self] = &[Self::Locate, Self::AfterStep];
+
+    /// Its value of `solver.events`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Locate => "locate",
+            Self::AfterStep => "after-step",
+        }
+    }
+
+    /// The default for a model of this many blocks.
+    pub fn default_for(blocks: usize) -> Self {
+        if blocks == 1 { Self::Locate } else { Self::AfterStep }
+    }
+}
+
+/// Everything about a run but the model. Times are in s.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The integrator.
+    pub method: Method,
+    /// The constraint treatment.
+    pub constraints: Treatment,
+    /// How the step is chosen.
+    pub step: StepSize,
+    /// The relative tolerance.
+    pub rtol: f64,
+    /// The absolute tolerance, as a multiple of each variable's typical size; `rtol / 100` if `None`.
+    pub atol: Option<f64>,
+    /// The longest step.
+    pub max_dt: Option<f64>,
+    /// The number of steps after which the run fails.
+    pub max_steps: u64,
+    /// When modes change; [`Events::default_for`] if `None`.
+    pub events: Option<Events>,
+    /// The rate in 1/s at which `stabilize` damps the residual; `1/Δt` if `None`.
+    pub feedback: Option<f64>,
+    /// The starting time.
+    pub start: f64,
+    /// The end time.
+    pub end: f64,
+    /// The interval of the series. With neither this nor `times`, a model of one block is sampled
+    /// at every step, and a larger one at about a hundred steps.
+    pub every: Option<f64>,
+    /// More times for the series, which always has the start and the end.
+    pub times: Vec<f64>,
+    /// The times of the profiles, which always have the end.
+    pub profiles: Vec<f64>,
+    /// The most threads to use; 0 for one per core. The results do not depend on it.
+    pub threads: usize,
+}
+
+impl Settings {
+    /// The defaults, from time 0 to `end`.
+    pub fn until(end: f64) -> Self {
+        Self {
+            method: Method::default(),
+            constraints: Treatment::default(),
+            step: StepSize::default(),
+            rtol: 1e-8,
+            atol: None,
+            max_dt: None,
+            max_steps: 100_000_000,
+            events: None,
+            feedback: None,
+            start: 0.0,
+            end,
+            every: None,
+            times: Vec::new(),
+            profiles: Vec::new(),
+            threads: 1,
+        }
+    }
+
+    /// The absolute tolerance in force.
+    pub fn absolute_tolerance(&self) -> f64 {
+        self.atol.unwrap_or(self.rtol / 100.0)
+    }
+}

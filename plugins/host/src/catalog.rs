@@ -1,0 +1,131 @@
+//! The models and fluids that a run may choose from.
+
+use std::env::consts::{DLL_EXTENSION, DLL_PREFIX};
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use crate::library::{self, Contents};
+use crate::{Entry, PluginError};
+
+/// The bundled models, and those of the libraries that were added.
+///
+/// A library's model takes the place of a bundled one of the same name, so that a model bundled in
+/// a later release cannot break a user's plugin.
+#[derive(Clone)]
+pub struct Catalog {
+    /// Each bundled model, with the name of its library.
+    bundled: Vec<(&'static str, Entry)>,
+    fingerprint: Option<String>,
+    library_folders: Vec<PathBuf>,
+    loaded: Vec<PathBuf>,
+    models: Vec<Entry>,
+}
+
+impl Catalog {
+    /// The bundled models, as they are linked into this program.
+    pub fn built_in() -> Result<Self, PluginError> {
+        let (mut bundled, mut fingerprint) = (Vec::new(), None);
+        for (name, plugin) in tieline_bundled::ALL {
+            let contents = library::linked(plugin)?;
+            bundled.extend(contents.models.into_iter().map(|model| (name, model)));
+            fingerprint = contents.build;
+        }
+        let (library_folders, loaded, models) = Default::default();
+        Ok(Self { bundled, fingerprint, library_folders, loaded, models })
+    }
+
+    /// The bundled models, taken from their libraries where those lie beside the program.
+    pub fn bundled() -> Result<Self, PluginError> {
+        let program = env::current_exe().ok();
+        // Cargo puts a library into `deps` alone when it builds it only as a dependency.
+        let folders = program.as_deref().and_then(Path::parent).map(|f| [f.into(), f.join("deps")]);
+        Ok(Self { library_folders: folders.into_iter().flatten().collect(), ..Self::built_in()? })
+    }
+
+    /// Loads one library. Naming the same file again does nothing.
+    pub fn add_library(&mut self, path: &Path) -> Result<(), PluginError> {
+        // An absolute path also keeps the loader from searching its own folders for a bare name.
+        let path = fs::canonicalize(path)
+            .map_err(|e| PluginError(format!("cannot open the plugin {}: {e}", path.display())))?;
+        if self.loaded.contains(&path) {
+            return Ok(());
+        }
+        let contents = library::open(&path)?;
+        if contents.build.is_some() && contents.build != self.fingerprint {
+            return Err(PluginError(stale(&path)));
+        }
+        self.adopt(contents)?;
+        self.loaded.push(path);
+        Ok(())
+    }
+
+    /// Loads what `TIELINE_PLUGIN_PATH` lists: libraries, and every library in a listed folder.
+    pub fn add_search_path(&mut self) -> Result<(), PluginError> {
+        let list = env::var_os("TIELINE_PLUGIN_PATH").unwrap_or_default();
+        // To a shell an empty entry means the working directory, which nobody asked for.
+        for path in env::split_paths(&list).filter(|path| !path.as_os_str().is_empty()) {
+            let mut libraries: Vec<_> = match fs::read_dir(&path) {
+                Ok(entries) => entries
+                    .filter_map(|entry| Some(entry.ok()?.path()))
+                    .filter(|file| file.extension().is_some_and(|ending| ending == DLL_EXTENSION))
+                    .collect(),
+                Err(_) => vec![path],
+            };
+            libraries.sort();
+            for library in libraries {
+                self.add_library(&library)
+                    .map_err(|error| PluginError(format!("TIELINE_PLUGIN_PATH: {error}")))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn adopt(&mut self, contents: Contents) -> Result<(), PluginError> {
+        for model in contents.models {
+            let name = &model.description().name;
+            if let Some(other) = self.models.iter().find(|m| &m.description().name == name) {
+                return Err(twice("model", name, other.origin(), model.origin()));
+            }
+            self.models.push(model);
+        }
+        Ok(())
+    }
+
+    /// Every model: those of added libraries, then the bundled ones that they do not replace.
+    pub fn models(&self) -> impl Iterator<Item = &Entry> {
+        let replaced = |name| self.models.iter().any(|model| &model.description().name == name);
+        let bundled = self.bundled.iter().map(|(_, model)| model);
+        self.models.iter().chain(bundled.filter(move |model| !replaced(&model.description().name)))
+    }
+
+    /// The model of this name, in any letter case. What the user should know goes to `warnings`.
+    pub fn model(&self, name: &str, warnings: &mut Vec<String>) -> Option<Entry> {
+        let named = |model: &&Entry| model.description().name.eq_ignore_ascii_case(name);
+        let exact = self.models.iter().find(|model| model.description().name == name);
+        if let Some(model) = exact.or_else(|| self.models.iter().find(named)) {
+            return Some(model.clone());
+        }
+        let (library, linked) = self.bundled.iter().find(|(_, model)| named(&model))?;
+        let file = format!("{DLL_PREFIX}{library}.{DLL_EXTENSION}");
+        let mut faults = Vec::new();
+        for path in self.library_folders.iter().map(|f| f.join(&file)).filter(|p| p.exists()) {
+            match library::open(&path) {
+                Ok(contents) if contents.build == self.fingerprint => {
+                    return contents.models.iter().find(named).cloned();
+                }
+                Ok(_) => faults.push(stale(&path)),
+                Err(error) => faults.push(error.0),
+            }
+        }
+        warnings.extend(faults.iter().map(|fault| format!("{fault}; using the built-in model")));
+        Some(linked.clone())
+    }
+}
+
+fn stale(path: &Path) -> String {
+    format!("{} is stale: it was built from other sources than this tieline", path.display())
+}
+
+fn twice(kind: &str, name: &str, first: &crate::Origin, second: &crate::Origin) -> PluginError {
+    PluginError(format!("two plugins provide the {kind} `{name}`: {first} and {second}"))
+}
