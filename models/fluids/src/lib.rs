@@ -1,1 +1,38 @@
 //! Pure fluids from their Helmholtz energy.
+//!
+//! A fluid is one function, the specific Helmholtz energy a(ρ, T): see [`Helmholtz`]. [`Fluid`]
+//! derives the rest from it: the critical point, the saturation [`Curve`], and flashes that find
+//! an equilibrium [`State`] with no starting guess. All quantities are mass-specific and SI.
+//!
+//! ```
+//! use tieline_fluids::{Fluid, Phase};
+//!
+//! let co2 = Fluid::named("CO2")?;
+//! let upstream = co2.flash_pressure_temperature(200e5, 313.15)?;
+//! let throttled = co2.flash_pressure_enthalpy(101_325.0, upstream.enthalpy())?;
+//! assert_eq!(throttled.phase, Phase::SolidVapour);
+//! # Ok::<(), tieline_fluids::FluidError>(())
+//! ```
+
+mod catalogue;
+mod critical;
+mod curve;
+mod dry_ice;
+mod equation;
+mod error;
+mod flash;
+mod fluid;
+mod ideal_gas;
+mod jet;
+mod multiparameter;
+mod root;
+mod state;
+
+pub use critical::Critical;
+pub use curve::{Coexistence, Curve};
+pub use equation::{Automatic, Constants, Equation, GAS_CONSTANT, Helmholtz};
+pub use error::FluidError;
+pub use fluid::Fluid;
+pub use jet::{Jet, Jet3};
+pub use num_dual::DualNum;
+pub use state::{Phase, State};

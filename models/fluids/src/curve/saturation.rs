@@ -1,0 +1,168 @@
+//! The exact vapour-liquid curve: equal pressure and Gibbs energy, from a(ρ, T) alone.
+
+use std::sync::Arc;
+
+use super::{Curve, Node, OCTAVES, Side};
+use crate::root::Search;
+use crate::{Critical, Equation, Jet};
+
+/// The curve reaches this fraction of the triple temperature, if the equation's liquid does.
+const UNDERSHOOT: f64 = 0.95;
+/// No curve goes below this fraction of the critical temperature.
+const COLDEST: f64 = 0.1;
+
+/// Traces the dome from the critical point down, and fits pieces from that trace on demand.
+pub(crate) fn curve(equation: &Arc<dyn Equation>, critical: Critical) -> Option<Curve> {
+    let triple = equation.constants().triple_temperature;
+    let lowest = (UNDERSHOOT * triple).max(COLDEST * critical.temperature);
+    // Some equations have more than one loop within a hair of the critical point: start below them.
+    let (octaves, mut trace) = (8..=OCTAVES).rev().find_map(|octaves| {
+        let mut trace = Trace::start(&**equation, critical, octaves)?;
+        trace.extend(&**equation, 0.98 * critical.temperature).then_some((octaves, trace))
+    })?;
+    trace.extend(&**equation, lowest);
+    let (position, [_, vapour]) = *trace.points.last()?;
+    let range = (trace.temperature(position).max(lowest), critical.temperature);
+    let steepness = (vapour.exp() / position.exp()).max(7.0);
+    let jet = equation.jet(critical.density, critical.temperature);
+    let equation = Arc::clone(equation);
+    let source = move |temperature| {
+        let guess = trace.guess(temperature);
+        Some(Equilibrium::solve(&*equation, temperature, guess)?.node(temperature))
+    };
+    Curve::new(critical.temperature, range, steepness, Box::new(source))
+        .closed(octaves, critical, jet, 0.5)
+}
+
+/// Rough saturated densities, as ln |ln(ρ/ρc)| against ln(Tc/T − 1): nearly straight lines.
+struct Trace {
+    critical: Critical,
+    points: Vec<(f64, [f64; 2])>,
+}
+
+impl Trace {
+    /// Starts at θ = 2^−octaves, where the phases are √3 times as far apart as the spinodals.
+    fn start(equation: &dyn Equation, critical: Critical, octaves: usize) -> Option<Self> {
+        let theta = 0.5_f64.powi(octaves as i32);
+        let temperature = critical.temperature * (1.0 - theta);
+        let side = |sign: f64| {
+            let stiffness = |distance: f64| {
+                let density = critical.density * (1.0 + sign * distance);
+                let third = equation.third(density, temperature);
+                let Jet { a_r, a_rr, .. } = third.second;
+                let curvature = 2.0 * a_r + density * (4.0 * a_rr + density * third.a_rrr);
+                // A spinodal to three digits is enough.
+                let (value, slope) =
+                    (third.second.dp_drho(density), sign * critical.density * curvature);
+                (if value.abs() < 1e-3 * slope * distance { 0.0 } else { value }, slope)
+            };
+            let distance = Search::new(2.0 * theta.sqrt(), 1e-6, 0.5).solve(stiffness).ok()?;
+            Some(critical.density * (1.0 + sign * 3.0_f64.sqrt() * distance))
+        };
+        let mut trace = Self { critical, points: Vec::with_capacity(80) };
+        trace.add(equation, temperature, [side(1.0)?, side(-1.0)?])?;
+        Some(trace)
+    }
+
+    /// Goes on to `lowest`, with shorter steps where one fails. Says whether it got there.
+    fn extend(&mut self, equation: &dyn Equation, lowest: f64) -> bool {
+        let (end, mut shortening) = (self.position(lowest), 1.0);
+        while let Some(&(last, _)) = self.points.last().filter(|(last, _)| *last < end) {
+            let step = if last < -4.0 {
+                0.7
+            } else if last < -1.5 {
+                0.3
+            } else {
+                0.1
+            };
+            let temperature = self.temperature(last + step * shortening);
+            if self.add(equation, temperature, self.guess(temperature)).is_none() {
+                shortening *= 0.5;
+                if shortening < 0.05 {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    fn add(&mut self, equation: &dyn Equation, temperature: f64, guess: [f64; 2]) -> Option<()> {
+        let [liquid, vapour] = Equilibrium::solve(equation, temperature, guess)?.densities;
+        let logs = [liquid / self.critical.density, self.critical.density / vapour]
+            .map(|ratio| ratio.ln().ln());
+        (logs[0] + logs[1])
+            .is_finite()
+            .then(|| self.points.push((self.position(temperature), logs)))
+    }
+
+    fn position(&self, temperature: f64) -> f64 {
+        ((self.critical.temperature - temperature) / temperature).ln()
+    }
+
+    fn temperature(&self, position: f64) -> f64 {
+        self.critical.temperature / (1.0 + position.exp())
+    }
+
+    fn guess(&self, temperature: f64) -> [f64; 2] {
+        let position = self.position(temperature);
+        let after = self
+            .points
+            .partition_point(|point| point.0 < position)
+            .max(1)
+            .min(self.points.len() - 1);
+        let (x, logs) = self.points[after];
+        let distance = |i: usize| {
+            let before = after.checked_sub(1).map(|before| self.points[before]);
+            let slope = before.map_or(0.5, |before| (logs[i] - before.1[i]) / (x - before.0));
+            (logs[i] + slope * (position - x)).exp()
+        };
+        [distance(0), -distance(1)].map(|log| self.critical.density * log.exp())
+    }
+}
+
+/// Liquid and vapour, in that order.
+struct Equilibrium {
+    densities: [f64; 2],
+    jets: [Jet; 2],
+}
+
+impl Equilibrium {
+    /// Newton's method. Linearised, both phases move to the pressure of the chord of a(v),
+    /// (a_l − a_g)/(v_g − v_l).
+    fn solve(equation: &dyn Equation, temperature: f64, guess: [f64; 2]) -> Option<Self> {
+        let (mut densities, mut jets) = (guess, [Jet::default(); 2]);
+        let mut previous = f64::INFINITY;
+        for _ in 0..40 {
+            equation.jets(&densities, &[temperature; 2], &mut jets);
+            let [liquid, vapour] = densities;
+            let stiffness = [0, 1].map(|i| densities[i] * jets[i].dp_drho(densities[i]));
+            if !(stiffness[0] > 0.0 && stiffness[1] > 0.0 && liquid > vapour) {
+                return None;
+            }
+            let chord = (jets[0].a - jets[1].a) * liquid * vapour / (liquid - vapour);
+            let steps = [0, 1].map(|i| (chord - jets[i].pressure(densities[i])) / stiffness[i]);
+            let size = steps[0].abs().max(steps[1].abs()) * liquid / (liquid - vapour);
+            // Next to the critical point the steps stop shrinking early, at round-off.
+            if previous < 1e-8 || (size < 1e-2 && size > 0.5 * previous) {
+                return Some(Self { densities, jets });
+            }
+            let damping = (0.2 / size).min(1.0);
+            densities = [0, 1].map(|i| densities[i] * (damping * steps[i]).exp());
+            previous = size;
+        }
+        None
+    }
+
+    fn node(&self, temperature: f64) -> Node {
+        let Self { densities: [liquid, vapour], jets } = *self;
+        // Clapeyron's equation.
+        let dp_dt = (jets[1].entropy() - jets[0].entropy()) * liquid * vapour / (liquid - vapour);
+        Node::new(
+            &Side::following(&jets[0], liquid, temperature, dp_dt),
+            &Side::following(&jets[1], vapour, temperature, dp_dt),
+            jets[1].pressure(vapour),
+            dp_dt,
+            jets[1].gibbs(vapour),
+        )
+    }
+}

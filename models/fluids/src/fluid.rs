@@ -1,0 +1,174 @@
+//! A fluid: an equation, with the critical point and the curves that follow from it.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use crate::curve::{ancillary, saturation};
+use crate::error::Short;
+use crate::ideal_gas::IdealGas;
+use crate::{Coexistence, Constants, Critical, Curve, Equation, FluidError, Jet, Jet3, dry_ice};
+
+/// A pure fluid. Share it as an `Arc<Fluid>`: its curves are fitted once, as they are used.
+pub struct Fluid {
+    shared: Arc<Shared>,
+    solid: bool,
+}
+
+/// What a fluid and its [`Fluid::without_solid`] have in common.
+struct Shared {
+    equation: Arc<dyn Equation>,
+    constants: Constants,
+    extras: Extras,
+    dome: Option<Dome>,
+    ancillary: OnceLock<Option<Curve>>,
+    sublimation: OnceLock<Curve>,
+}
+
+/// What is known of a substance beside its equation of state.
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// The solid and the ancillary equations apply.
+    pub carbon_dioxide: bool,
+}
+
+pub(crate) struct Dome {
+    pub critical: Critical,
+    pub saturation: Curve,
+    /// The declared triple temperature, or the lowest that the curve reaches.
+    pub triple_temperature: f64,
+    pub triple: Coexistence<f64>,
+}
+
+impl Dome {
+    fn new(equation: &Arc<dyn Equation>, temperature: f64, density: f64) -> Result<Self, String> {
+        let critical = Critical::find(&**equation, temperature, density).ok_or_else(|| {
+            let (temperature, density) = (Short(temperature), Short(density));
+            format!("the equation has no critical point near {temperature} K and {density} kg/m3")
+        })?;
+        let untraceable = |temperature| {
+            format!("the equation has no stable liquid and vapour at {} K", Short(temperature))
+        };
+        let saturation = saturation::curve(equation, critical)
+            .ok_or_else(|| untraceable(0.98 * critical.temperature))?;
+        let triple_temperature = equation.constants().triple_temperature.max(saturation.range().0);
+        let triple = saturation.at(triple_temperature).filter(|at| at.dense > at.vapour);
+        let triple = triple.ok_or_else(|| untraceable(triple_temperature))?;
+        Ok(Self { critical, saturation, triple_temperature, triple })
+    }
+}
+
+impl Fluid {
+    /// The fluid of `equation`. Fails if its constants are invalid, or declare a dome that it lacks.
+    pub fn new(equation: Box<dyn Equation>) -> Result<Arc<Self>, FluidError> {
+        Self::with_extras(equation, Extras::default())
+    }
+
+    /// A gas with constant heat capacities, whose ratio is `gamma`; `gas_constant` is in J/(kg K).
+    pub fn ideal_gas(gamma: f64, gas_constant: f64) -> Result<Arc<Self>, FluidError> {
+        Self::new(Box::new(IdealGas::new(gamma, gas_constant)?))
+    }
+
+    pub(crate) fn with_extras(
+        equation: Box<dyn Equation>,
+        extras: Extras,
+    ) -> Result<Arc<Self>, FluidError> {
+        let equation: Arc<dyn Equation> = equation.into();
+        let mut constants = equation.constants().clone();
+        constants.validate()?;
+        let guess = constants.critical_temperature.zip(constants.critical_density);
+        let dome = guess.map(|(temperature, density)| Dome::new(&equation, temperature, density));
+        let dome = dome
+            .transpose()
+            .map_err(|cause| FluidError::Definition(format!("{}: {cause}", constants.name)))?;
+        if let Some(dome) = &dome {
+            constants.triple_temperature = dome.triple_temperature;
+        }
+        let solid = extras.carbon_dioxide;
+        let (ancillary, sublimation) = Default::default();
+        let shared = Arc::new(Shared { equation, constants, extras, dome, ancillary, sublimation });
+        Ok(Arc::new(Self { shared, solid }))
+    }
+
+    /// The same fluid with no solid, so that it ends at the triple point.
+    pub fn without_solid(&self) -> Arc<Self> {
+        Arc::new(Self { shared: Arc::clone(&self.shared), solid: false })
+    }
+
+    /// Whether the fluid has a solid. Unlike [`Fluid::sublimation`], this computes nothing.
+    #[inline]
+    pub fn has_solid(&self) -> bool {
+        self.solid
+    }
+
+    /// The fluid's name and range.
+    #[inline]
+    pub fn constants(&self) -> &Constants {
+        &self.shared.constants
+    }
+
+    /// The equation's own critical point, or `None` if the fluid never condenses.
+    #[inline]
+    pub fn critical(&self) -> Option<Critical> {
+        self.dome().map(|dome| dome.critical)
+    }
+
+    /// Writes the jet of each state to `out`, as one phase, stable or not.
+    #[inline]
+    pub fn jets(&self, density: &[f64], temperature: &[f64], out: &mut [Jet]) {
+        self.shared.equation.jets(density, temperature, out);
+    }
+
+    /// The jet of one state, as one phase, stable or not.
+    #[inline]
+    pub fn jet(&self, density: f64, temperature: f64) -> Jet {
+        self.shared.equation.jet(density, temperature)
+    }
+
+    /// The derivatives of one state up to third order.
+    #[inline]
+    pub fn third(&self, density: f64, temperature: f64) -> Jet3 {
+        self.shared.equation.third(density, temperature)
+    }
+
+    /// The equation's own vapour-liquid curve.
+    #[inline]
+    pub fn saturation(&self) -> Option<&Curve> {
+        self.dome().map(|dome| &dome.saturation)
+    }
+
+    /// The vapour-liquid curve of Span and Wagner's ancillary equations; CO2 only.
+    pub fn ancillary(&self) -> Option<&Curve> {
+        let Shared { ancillary, equation, extras, .. } = &*self.shared;
+        ancillary
+            .get_or_init(|| extras.carbon_dioxide.then(|| ancillary::curve(equation))?)
+            .as_ref()
+    }
+
+    /// The solid-vapour curve, if the fluid has a solid.
+    #[inline]
+    pub fn sublimation(&self) -> Option<&Curve> {
+        let dome = self.dome().filter(|_| self.solid)?;
+        let fit =
+            || dry_ice::sublimation(&self.shared.equation, dome.critical.temperature, dome.triple);
+        Some(self.shared.sublimation.get_or_init(fit))
+    }
+
+    /// The pressure above which the liquid freezes; `None` with no solid or below the triple point.
+    #[inline]
+    pub fn melting_pressure(&self, temperature: f64) -> Option<f64> {
+        let dome =
+            self.dome().filter(|dome| self.solid && temperature >= dome.triple_temperature)?;
+        Some(dry_ice::melting_pressure(temperature, dome.triple_temperature, dome.triple.pressure))
+    }
+
+    #[inline]
+    pub(crate) fn dome(&self) -> Option<&Dome> {
+        self.shared.dome.as_ref()
+    }
+}
+
+impl fmt::Debug for Fluid {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "Fluid({})", self.constants().name)
+    }
+}

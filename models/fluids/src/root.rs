@@ -1,0 +1,107 @@
+//! Newton's method inside a bracket, for an increasing function of a positive variable.
+
+/// A Newton step this small, relative to the variable, ends the search. The caller still takes it.
+const TOLERANCE: f64 = 1e-11;
+
+/// How a search ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Outcome {
+    /// The root is at `x + step`.
+    Found { step: f64 },
+    /// The function is positive at the lower limit, or wherever it is defined.
+    Below,
+    /// The function is negative at the upper limit, or wherever it is defined.
+    Above,
+}
+
+/// A search that its caller drives, so that many can share one batch of evaluations.
+///
+/// The limits are evaluated only if a step reaches them. Where the function is undefined, an
+/// infinite value says on which side the root lies.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Search {
+    /// Where to evaluate next.
+    pub x: f64,
+    limits: [f64; 2],
+    /// The function at each limit, once known.
+    values: [Option<f64>; 2],
+    /// The largest factor by which one step may raise `x`.
+    growth: f64,
+    /// The sizes of the last two steps, the older first.
+    steps: [f64; 2],
+}
+
+impl Search {
+    pub(crate) fn new(start: f64, lower: f64, upper: f64) -> Self {
+        Self {
+            x: start.min(upper).max(lower),
+            limits: [lower, upper],
+            values: [None; 2],
+            growth: 4.0,
+            steps: [f64::INFINITY; 2],
+        }
+    }
+
+    pub(crate) fn with_growth(self, growth: f64) -> Self {
+        Self { growth, ..self }
+    }
+
+    /// Takes the function and its slope at `x`; either moves `x` or ends the search.
+    #[inline]
+    pub(crate) fn advance(&mut self, value: f64, slope: f64) -> Option<Outcome> {
+        let step = -value / slope;
+        let usable = slope > 0.0 && slope.is_finite() && step.is_finite();
+        if usable && step.abs() <= TOLERANCE * self.x {
+            return Some(Outcome::Found { step });
+        }
+        let side = usize::from(value > 0.0);
+        self.limits[side] = self.x;
+        self.values[side] = Some(value);
+        let [lower, upper] = self.limits;
+        let closed = self.values[1 - side].is_some();
+        if upper - lower <= if closed { 1e-15 * upper } else { 0.0 } {
+            return Some(match self.values.map(|value| value.is_some_and(f64::is_finite)) {
+                [true, true] => Outcome::Found { step: 0.0 },
+                [true, false] => Outcome::Above,
+                [false, true] => Outcome::Below,
+                [false, false] => [Outcome::Above, Outcome::Below][side],
+            });
+        }
+        let newton = self.x + step;
+        let shrinking = step.abs() <= 0.5 * self.steps[0];
+        let next = if closed {
+            if usable && shrinking && newton > lower && newton < upper {
+                newton
+            } else {
+                lower.sqrt() * upper.sqrt()
+            }
+        } else {
+            // A step that is not shrinking is lengthened, so that the root is soon enclosed.
+            let length = match (usable, shrinking) {
+                (true, true) => step.abs(),
+                (true, false) => step.abs().max(1.5 * self.steps[1]),
+                (false, _) => 0.25 * self.x,
+            };
+            let next = self.x - length.copysign(side as f64 - 0.5);
+            next.min(self.growth * self.x).max(0.125 * self.x).min(upper).max(lower)
+        };
+        self.steps = [self.steps[1], (next - self.x).abs()];
+        self.x = next;
+        None
+    }
+
+    /// Runs to the end; `function` gives value and slope. The error is the side the root lies on.
+    pub(crate) fn solve(
+        mut self,
+        mut function: impl FnMut(f64) -> (f64, f64),
+    ) -> Result<f64, Outcome> {
+        loop {
+            let (value, slope) = function(self.x);
+            match self.advance(value, slope) {
+                None => {}
+                Some(Outcome::Found { step }) => return Ok(self.x + step),
+                Some(outside) => return Err(outside),
+            }
+        }
+    }
+}
