@@ -75,7 +75,7 @@ impl Fluid {
 
 fn from_json(text: &str) -> Result<Arc<Fluid>, FluidError> {
     let (equation, extras) = coolprop::read(text).map_err(FluidError::Definition)?;
-    Fluid::with_extras(Box::new(crate::Automatic::new(equation)), extras)
+    Fluid::with_extras(equation.into_equation(), extras)
 }
 
 /// UTF-16 of either order, with or without a mark, or else UTF-8. Everything that is read from a

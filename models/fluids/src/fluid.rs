@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use crate::curve::{ancillary, saturation};
 use crate::error::Short;
 use crate::ideal_gas::IdealGas;
+use crate::transport::SurfaceTension;
 use crate::{Coexistence, Constants, Critical, Curve, Equation, FluidError, Jet, Jet3, dry_ice};
 
 /// A pure fluid. Share it as an `Arc<Fluid>`: its curves are fitted once, as they are used.
@@ -27,8 +28,28 @@ struct Shared {
 /// What is known of a substance beside its equation of state.
 #[derive(Default)]
 pub(crate) struct Extras {
-    /// The solid and the ancillary equations apply.
-    pub carbon_dioxide: bool,
+    pub substance: Option<Substance>,
+    pub surface_tension: Option<SurfaceTension>,
+}
+
+impl Extras {
+    /// Whether the solid and the ancillary equations apply.
+    fn carbon_dioxide(&self) -> bool {
+        self.substance == Some(Substance::CarbonDioxide)
+    }
+}
+
+/// The substances that have transport correlations of their own.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Substance {
+    CarbonDioxide,
+    Nitrogen,
+    Hydrogen,
+    Methane,
+    Propane,
+    Water,
+    Ammonia,
+    Helium,
 }
 
 pub(crate) struct Dome {
@@ -83,7 +104,7 @@ impl Fluid {
         if let Some(dome) = &dome {
             constants.triple_temperature = dome.triple_temperature;
         }
-        let solid = extras.carbon_dioxide;
+        let solid = extras.carbon_dioxide();
         let (ancillary, sublimation) = Default::default();
         let shared = Arc::new(Shared { equation, constants, extras, dome, ancillary, sublimation });
         Ok(Arc::new(Self { shared, solid }))
@@ -140,7 +161,7 @@ impl Fluid {
     pub fn ancillary(&self) -> Option<&Curve> {
         let Shared { ancillary, equation, extras, .. } = &*self.shared;
         ancillary
-            .get_or_init(|| extras.carbon_dioxide.then(|| ancillary::curve(equation))?)
+            .get_or_init(|| extras.carbon_dioxide().then(|| ancillary::curve(equation))?)
             .as_ref()
     }
 
@@ -159,6 +180,11 @@ impl Fluid {
         let dome =
             self.dome().filter(|dome| self.solid && temperature >= dome.triple_temperature)?;
         Some(dry_ice::melting_pressure(temperature, dome.triple_temperature, dome.triple.pressure))
+    }
+
+    #[inline]
+    pub(crate) fn extras(&self) -> &Extras {
+        &self.shared.extras
     }
 
     #[inline]

@@ -27,6 +27,7 @@ mod jet;
 mod multiparameter;
 mod root;
 mod state;
+mod transport;
 
 pub use critical::Critical;
 pub use curve::{Coexistence, Curve};
@@ -36,3 +37,4 @@ pub use fluid::Fluid;
 pub use jet::{Jet, Jet3};
 pub use num_dual::DualNum;
 pub use state::{Phase, State};
+pub use transport::{Response, Transport};

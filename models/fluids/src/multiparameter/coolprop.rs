@@ -4,7 +4,8 @@ use serde_json::Value;
 
 use super::{Bell, Ideal, Multiparameter, NonAnalytic, Power, Residual};
 use crate::Constants;
-use crate::fluid::Extras;
+use crate::fluid::{Extras, Substance};
+use crate::transport::SurfaceTension;
 
 /// The highest power of δ that a term may have.
 pub(super) const HIGHEST_POWER: usize = 23;
@@ -54,7 +55,10 @@ pub(crate) fn read(text: &str) -> Result<(Multiparameter, Extras), String> {
     each_term(equation, "alpha0", |kind, term| ideal.add(kind, term))?;
     each_term(equation, "alphar", |kind, term| residual.add(kind, term))?;
     let gas_constant = positive(equation, "gas_constant")? / molar_mass;
-    let extras = Extras { carbon_dioxide: name == "CarbonDioxide" };
+    let extras = Extras {
+        substance: substance(name),
+        surface_tension: surface_tension(&fluid["ANCILLARIES"]["surface_tension"]),
+    };
     Ok((
         Multiparameter {
             constants,
@@ -66,6 +70,28 @@ pub(crate) fn read(text: &str) -> Result<(Multiparameter, Extras), String> {
         },
         extras,
     ))
+}
+
+fn substance(name: &str) -> Option<Substance> {
+    Some(match name {
+        "CarbonDioxide" => Substance::CarbonDioxide,
+        "Nitrogen" => Substance::Nitrogen,
+        "Hydrogen" => Substance::Hydrogen,
+        "Methane" => Substance::Methane,
+        "n-Propane" => Substance::Propane,
+        "Water" => Substance::Water,
+        "Ammonia" => Substance::Ammonia,
+        "Helium" => Substance::Helium,
+        _ => return None,
+    })
+}
+
+/// The file's fit, if it has one in the usual form.
+fn surface_tension(fit: &Value) -> Option<SurfaceTension> {
+    Some(SurfaceTension {
+        critical_temperature: positive(fit, "Tc").ok()?,
+        terms: rows(fit, ["a", "n"]).ok()?,
+    })
 }
 
 fn each_term(

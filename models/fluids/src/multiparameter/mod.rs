@@ -5,10 +5,15 @@
 //! The dual-number code here is the definition; [`kernel`] computes the same, faster.
 
 pub(crate) mod coolprop;
+mod elementary;
+mod kernel;
+mod lanes;
+mod plan;
+mod sum;
 
 use num_dual::DualNum;
 
-use crate::{Constants, Helmholtz};
+use crate::{Automatic, Constants, Equation, Helmholtz};
 
 #[derive(Clone)]
 pub(crate) struct Multiparameter {
@@ -82,6 +87,16 @@ struct NonAnalytic {
 /// Added to x and Δ of the non-analytic terms. It is below their round-off everywhere but at the
 /// critical point, where it keeps the derivatives finite.
 const FLOOR: f64 = 1e-34;
+
+impl Multiparameter {
+    /// The kernel or, for an equation several times longer than any published, the definition.
+    pub(crate) fn into_equation(self) -> Box<dyn Equation> {
+        match kernel::Kernel::new(&self) {
+            Some(kernel) => Box::new(kernel),
+            None => Box::new(Automatic::new(self)),
+        }
+    }
+}
 
 impl Helmholtz for Multiparameter {
     fn constants(&self) -> Constants {

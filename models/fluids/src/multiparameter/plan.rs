@@ -1,0 +1,222 @@
+//! Arranges an equation's terms so that each power and exponential is computed once.
+//!
+//! Every intermediate number has a slot. Those that need an exponential or a logarithm at the same
+//! stage lie side by side, so that one tight loop computes them all.
+
+use super::{Bell, Multiparameter, NonAnalytic, Power};
+
+/// A byte names a slot, so an index needs no bounds check.
+pub(super) type Slot = u8;
+pub(super) const SLOTS: usize = 256;
+
+/// The logarithms of δ, τ and (δ−1)², which start as those numbers.
+pub(super) const LOGS: Run = Run { start: 0, count: 3 };
+pub(super) const ONE: Slot = 4;
+pub(super) const DELTA: Slot = 5;
+/// τ, followed by its square, fourth and eighth roots.
+pub(super) const TAU: Slot = 6;
+const FIRST_FREE: usize = 10;
+
+/// Neighbouring slots, padded to a multiple of four.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Run {
+    pub start: Slot,
+    pub count: usize,
+}
+
+impl Run {
+    #[inline(always)]
+    pub(super) fn slot(self, index: usize) -> Slot {
+        self.start.wrapping_add(index as Slot)
+    }
+}
+
+/// n δ^d τ^t
+pub(super) struct Monomial {
+    pub delta: Slot,
+    pub tau: Slot,
+    /// n times 1, d, t, d(d−1), dt and t(t−1).
+    pub weights: [f64; 6],
+}
+
+/// The factor exp(−scale x^exponent), where `power` holds x^exponent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Decay {
+    pub scale: f64,
+    pub exponent: f64,
+    pub power: Slot,
+}
+
+/// The monomials that share one exponential.
+pub(super) struct Group {
+    pub by_delta: Decay,
+    pub by_tau: Option<Decay>,
+    pub monomials: Vec<Monomial>,
+}
+
+/// The non-analytic terms that share one distance function Δ, which the first of them defines.
+pub(super) struct Distance {
+    /// Indices into `Plan::singular_powers` for x^(1/2β − 1) and x^(a − 1).
+    pub powers: [usize; 2],
+    pub terms: Vec<NonAnalytic>,
+}
+
+#[derive(Default)]
+pub(super) struct Plan {
+    /// How many roots of τ are needed.
+    pub roots: u8,
+    /// [product, factor, factor], in an order in which they can be computed.
+    pub products: Vec<[Slot; 3]>,
+    /// The powers of τ that are no multiple of 1/8, or are negative.
+    pub odd_powers: Vec<f64>,
+    pub odd_run: Run,
+    /// The monomials with no exponential, the ideal gas's among them.
+    pub plain: Vec<Monomial>,
+    pub groups: Vec<Group>,
+    /// Each with the slot of its δ^d.
+    pub bells: Vec<(Bell, Slot)>,
+    pub singular_powers: Vec<f64>,
+    pub distances: Vec<Distance>,
+    /// The exponentials of the groups, bells, oscillators and singular powers, in that order.
+    pub exponentials: Run,
+    /// The logarithms of the oscillators and the distances.
+    pub logarithms: Run,
+    /// The exponentials of the non-analytic terms.
+    pub singular_run: Run,
+    /// Five derivatives of each ln Δ.
+    pub distance_run: Run,
+}
+
+impl Plan {
+    /// `None` if the equation needs more slots than there are.
+    pub(super) fn new(equation: &Multiparameter) -> Option<Self> {
+        let (ideal, residual) = (&equation.ideal, &equation.residual);
+        let lifted =
+            ideal.powers.iter().map(|&[n, t]| Power { n, d: 0, t, g: 0.0, l: 0, h: 0.0, m: 0.0 });
+        let powers: Vec<Power> = residual.powers.iter().copied().chain(lifted).collect();
+        let mut slots = Slots { free: FIRST_FREE, products: Vec::new() };
+        let mut plan = Self::default();
+
+        let mut eighths = Vec::new();
+        for t in powers.iter().flat_map(|power| [power.t, power.m]) {
+            match in_eighths(t) {
+                Some(count) => eighths.push(count),
+                None => _ = index_of(&mut plan.odd_powers, t),
+            }
+        }
+        plan.odd_run = slots.run(plan.odd_powers.len())?;
+        plan.roots =
+            eighths.iter().map(|count| 3 - count.trailing_zeros().min(3) as u8).max().unwrap_or(0);
+        let mut taus: Chain =
+            (0..=plan.roots).map(|root| (8 >> root, TAU + root)).chain([(0, ONE)]).collect();
+        let mut deltas: Chain = vec![(0, ONE), (1, DELTA)];
+        // Rising order lets each power reuse the ones below it.
+        eighths.sort_unstable();
+        for count in eighths {
+            slots.power(&mut taus, count)?;
+        }
+
+        for Power { n, d, t, g, l, h, m } in powers {
+            let mut tau = |t: f64| match in_eighths(t) {
+                Some(count) => slots.power(&mut taus, count),
+                None => Some(plan.odd_run.slot(index_of(&mut plan.odd_powers, t))),
+            };
+            let by_tau = (h != 0.0).then_some(Decay { scale: h, exponent: m, power: tau(m)? });
+            let (tau, delta, d) = (tau(t)?, slots.power(&mut deltas, d)?, d as f64);
+            let weights = [1.0, d, t, d * (d - 1.0), d * t, t * (t - 1.0)].map(|factor| n * factor);
+            let monomial = Monomial { delta, tau, weights };
+            let by_delta =
+                Decay { scale: g, exponent: l as f64, power: slots.power(&mut deltas, l)? };
+            if g == 0.0 && h == 0.0 {
+                plan.plain.push(monomial);
+            } else if let Some(group) = plan
+                .groups
+                .iter_mut()
+                .find(|group| (group.by_delta, group.by_tau) == (by_delta, by_tau))
+            {
+                group.monomials.push(monomial);
+            } else {
+                plan.groups.push(Group { by_delta, by_tau, monomials: vec![monomial] });
+            }
+        }
+        for &bell in &residual.bells {
+            plan.bells.push((bell, slots.power(&mut deltas, bell.d)?));
+        }
+        for &term in &residual.non_analytic {
+            let shape = |term: &NonAnalytic| [term.a, term.beta, term.big_a, term.big_b];
+            match plan
+                .distances
+                .iter_mut()
+                .find(|distance| shape(&distance.terms[0]) == shape(&term))
+            {
+                Some(distance) => distance.terms.push(term),
+                None => {
+                    let powers = [0.5 / term.beta, term.a]
+                        .map(|power| index_of(&mut plan.singular_powers, power - 1.0));
+                    plan.distances.push(Distance { powers, terms: vec![term] });
+                }
+            }
+        }
+
+        let oscillators = ideal.oscillators.len();
+        plan.exponentials = slots
+            .run(plan.groups.len() + plan.bells.len() + oscillators + plan.singular_powers.len())?;
+        plan.logarithms = slots.run(oscillators + plan.distances.len())?;
+        plan.singular_run = slots.run(residual.non_analytic.len())?;
+        plan.distance_run = slots.run(5 * plan.distances.len())?;
+        Some(Self { products: slots.products, ..plan })
+    }
+}
+
+fn in_eighths(power: f64) -> Option<usize> {
+    let count = (8.0 * power) as usize;
+    (count as f64 == 8.0 * power && count <= 8 * 64).then_some(count)
+}
+
+/// The position of `value`, which is added if it is new.
+fn index_of(list: &mut Vec<f64>, value: f64) -> usize {
+    list.iter().position(|known| *known == value).unwrap_or_else(|| {
+        list.push(value);
+        list.len() - 1
+    })
+}
+
+/// The powers of one base that have a slot so far: (exponent, slot).
+type Chain = Vec<(usize, Slot)>;
+
+struct Slots {
+    free: usize,
+    products: Vec<[Slot; 3]>,
+}
+
+impl Slots {
+    fn take(&mut self, count: usize) -> Option<Slot> {
+        let start = self.free;
+        self.free += count;
+        (self.free < SLOTS).then_some(start as Slot)
+    }
+
+    fn run(&mut self, count: usize) -> Option<Run> {
+        self.take(self.free.next_multiple_of(4) - self.free)?;
+        Some(Run { start: self.take(count.next_multiple_of(4))?, count })
+    }
+
+    /// The slot of a power, made from the most even pair of known ones so that chains stay short.
+    fn power(&mut self, chain: &mut Chain, exponent: usize) -> Option<Slot> {
+        let find =
+            |exponent: usize| chain.iter().find(|known| known.0 == exponent).map(|known| known.1);
+        if let Some(slot) = find(exponent) {
+            return Some(slot);
+        }
+        let below =
+            || chain.iter().map(|known| known.0).filter(|&known| known > 0 && known < exponent);
+        let paired =
+            below().filter(|&part| 2 * part <= exponent && find(exponent - part).is_some()).max();
+        let part = paired.or(below().max())?;
+        let factors = [self.power(chain, part)?, self.power(chain, exponent - part)?];
+        let slot = self.take(1)?;
+        self.products.push([slot, factors[0], factors[1]]);
+        chain.push((exponent, slot));
+        Some(slot)
+    }
+}

@@ -1,0 +1,390 @@
+//! The Helmholtz sum with its first and second derivatives, written once for every [`Lanes`] type.
+//!
+//! Derivatives are carried as α, δα_δ, τα_τ, δ²α_δδ, δτα_δτ and τ²α_ττ. Everything here is inlined
+//! into the function that pulp compiles for each instruction set, so it uses no closures.
+
+use super::lanes::Lanes;
+use super::plan::{DELTA, Decay, LOGS, Monomial, ONE, Plan, Run, SLOTS, Slot, TAU};
+use super::{FLOOR, Multiparameter, NonAnalytic};
+
+/// A non-analytic term whose Gaussian's exponent is below this is dropped. e^−56 is 5e-25, and the
+/// other factors of the term and of its second derivatives stay below 1e8.
+const NEGLIGIBLE: f64 = -56.0;
+
+/// The six derivatives of a sum of terms.
+#[derive(Clone, Copy)]
+struct Sum<V> {
+    value: V,
+    d: V,
+    t: V,
+    dd: V,
+    dt: V,
+    tt: V,
+}
+
+impl<V: Lanes> Sum<V> {
+    #[inline(always)]
+    fn add_scaled(&mut self, factor: V, other: Self) {
+        self.value = factor.mul_add(other.value, self.value);
+        self.add_derivatives(factor, [other.d, other.t, other.dd, other.dt, other.tt]);
+    }
+
+    #[inline(always)]
+    fn add_derivatives(&mut self, factor: V, [d, t, dd, dt, tt]: [V; 5]) {
+        self.d = factor.mul_add(d, self.d);
+        self.t = factor.mul_add(t, self.t);
+        self.dd = factor.mul_add(dd, self.dd);
+        self.dt = factor.mul_add(dt, self.dt);
+        self.tt = factor.mul_add(tt, self.tt);
+    }
+
+    /// The derivatives of self × exp(−g δ^l), divided by that exponential.
+    #[inline(always)]
+    fn decayed(self, decay: Decay, power: V) -> Self {
+        let rate = power * (-decay.scale * decay.exponent);
+        let d = rate.mul_add(self.value, self.d);
+        let dd = rate.mul_add(self.value.scale_add(decay.exponent - 1.0, d + self.d), self.dd);
+        Self { d, dd, dt: rate.mul_add(self.t, self.dt), ..self }
+    }
+
+    /// With the roles of δ and τ exchanged.
+    #[inline(always)]
+    fn mirrored(self) -> Self {
+        Self { d: self.t, t: self.d, dd: self.tt, tt: self.dd, ..self }
+    }
+}
+
+/// One evaluation: its reduced variables and its slots.
+struct Work<'a, V> {
+    plan: &'a Plan,
+    slots: &'a mut [f64],
+    delta: V,
+    tau: V,
+}
+
+/// a, a_ρ, a_T, a_ρρ, a_ρT and a_TT. They are NaN unless density and temperature are positive.
+#[inline(always)]
+pub(super) fn jet<V: Lanes>(
+    equation: &Multiparameter,
+    plan: &Plan,
+    slots: &mut [f64],
+    density: V,
+    temperature: V,
+) -> [V; 6] {
+    let density = density.where_above(density, 0.0, f64::NAN);
+    let coldness = temperature.where_above(temperature, 0.0, f64::NAN).recip();
+    let (delta, tau) =
+        (density * equation.reducing_density.recip(), coldness * equation.reducing_temperature);
+    let Sum { value, d, t, dd, dt, tt } =
+        Work { plan, slots: &mut slots[..SLOTS * V::WIDTH], delta, tau }.alpha(equation);
+    let (r, volume) = (equation.gas_constant, density.recip());
+    let (rt, r_volume) = (temperature * r, volume * r);
+    let rt_volume = rt * volume;
+    [
+        rt * value,
+        rt_volume * d,
+        (value - t) * r,
+        rt_volume * volume * dd,
+        r_volume * (d - dt),
+        coldness * r * tt,
+    ]
+}
+
+impl<V: Lanes> Work<'_, V> {
+    #[inline(always)]
+    fn get(&self, slot: Slot) -> V {
+        self.delta.load(&self.slots[usize::from(slot) * V::WIDTH..])
+    }
+
+    #[inline(always)]
+    fn set(&mut self, slot: Slot, value: V) {
+        value.store(&mut self.slots[usize::from(slot) * V::WIDTH..]);
+    }
+
+    #[inline(always)]
+    fn apply<const EXPONENTIAL: bool>(&mut self, run: Run, count: usize) {
+        if count > 0 {
+            self.delta
+                .apply::<EXPONENTIAL>(&mut self.slots[usize::from(run.start) * V::WIDTH..], count);
+        }
+    }
+
+    #[inline(always)]
+    fn alpha(&mut self, equation: &Multiparameter) -> Sum<V> {
+        let (plan, ideal, tau) = (self.plan, &equation.ideal, self.tau);
+        let first_bell = plan.groups.len();
+        let first_oscillator = first_bell + plan.bells.len();
+        let first_singular = first_oscillator + ideal.oscillators.len();
+        let singular = self.near_critical_point();
+        self.powers(singular);
+        self.exponents(equation, singular);
+        self.apply::<true>(
+            plan.exponentials,
+            if singular { plan.exponentials.count } else { first_singular },
+        );
+
+        // With y = c + d e^(tτ) and φ = d e^(tτ)/y: (ln y)′ = tφ and (ln y)″ = t² φ c/y.
+        let (mut slope, mut curvature) = (tau.splat(0.0), tau.splat(0.0));
+        for (k, &[n, t, c, d]) in ideal.oscillators.iter().enumerate() {
+            let exponential = self.get(plan.exponentials.slot(first_oscillator + k));
+            let y = exponential.affine(d, c);
+            self.set(plan.logarithms.slot(k), y);
+            let inverse = y.recip();
+            let share = exponential * inverse * (n * t * d);
+            slope = slope + share;
+            curvature = (share * inverse).scale_add(t * c, curvature);
+        }
+        if singular {
+            self.distances(first_singular, ideal.oscillators.len());
+        }
+        self.apply::<false>(
+            plan.logarithms,
+            if singular { plan.logarithms.count } else { ideal.oscillators.len() },
+        );
+        if singular {
+            self.singular_exponentials(ideal.oscillators.len());
+        }
+
+        let mut sum = self.monomials(&plan.plain);
+        for (k, group) in plan.groups.iter().enumerate() {
+            let mut part = self
+                .monomials(&group.monomials)
+                .decayed(group.by_delta, self.get(group.by_delta.power));
+            if let Some(decay) = group.by_tau {
+                part = part.mirrored().decayed(decay, self.get(decay.power)).mirrored();
+            }
+            sum.add_scaled(self.get(plan.exponentials.slot(k)), part);
+        }
+        self.add_bells(&mut sum, first_bell);
+        if singular {
+            self.add_non_analytic(&mut sum);
+        }
+
+        let (log_delta, log_tau) = (self.get(LOGS.slot(0)), self.get(LOGS.slot(1)));
+        let linear = log_tau.affine(ideal.linear_log, ideal.linear);
+        let mut value =
+            linear.mul_add(tau, log_tau.scale_add(ideal.log, log_delta + ideal.constant));
+        for (k, oscillator) in ideal.oscillators.iter().enumerate() {
+            value = self.get(plan.logarithms.slot(k)).scale_add(oscillator[0], value);
+        }
+        Sum {
+            value: sum.value + value,
+            d: sum.d + 1.0,
+            t: (linear + slope + ideal.linear_log).mul_add(tau, sum.t + ideal.log),
+            dd: sum.dd + -1.0,
+            dt: sum.dt,
+            tt: (curvature * tau + ideal.linear_log).mul_add(tau, sum.tt + -ideal.log),
+        }
+    }
+
+    /// The logarithms of δ and τ, and all their powers.
+    #[inline(always)]
+    fn powers(&mut self, singular: bool) {
+        let (plan, delta, tau) = (self.plan, self.delta, self.tau);
+        self.set(LOGS.slot(0), delta);
+        self.set(LOGS.slot(1), tau);
+        self.set(LOGS.slot(2), self.offset_squared());
+        self.set(ONE, tau.splat(1.0));
+        self.set(DELTA, delta);
+        self.set(TAU, tau);
+        let mut root = tau;
+        for k in 1..=plan.roots {
+            root = root.sqrt();
+            self.set(TAU + k, root);
+        }
+        self.apply::<false>(LOGS, if singular { LOGS.count } else { 2 });
+        for &[product, first, second] in &plan.products {
+            self.set(product, self.get(first) * self.get(second));
+        }
+        let log_tau = self.get(LOGS.slot(1));
+        for (k, &t) in plan.odd_powers.iter().enumerate() {
+            self.set(plan.odd_run.slot(k), log_tau * t);
+        }
+        self.apply::<true>(plan.odd_run, plan.odd_run.count);
+    }
+
+    /// Fills `plan.exponentials` with their arguments.
+    #[inline(always)]
+    fn exponents(&mut self, equation: &Multiparameter, singular: bool) {
+        let (plan, delta, tau) = (self.plan, self.delta, self.tau);
+        let (log_tau, mut slot) = (self.get(LOGS.slot(1)), plan.exponentials.start);
+        for group in &plan.groups {
+            let mut exponent = self.get(group.by_delta.power) * -group.by_delta.scale;
+            if let Some(decay) = group.by_tau {
+                exponent = self.get(decay.power).scale_add(-decay.scale, exponent);
+            }
+            self.push(&mut slot, exponent);
+        }
+        for (bell, _) in &plan.bells {
+            let (x, y) = (delta + -bell.epsilon, tau + -bell.gamma);
+            let exponent = (x * x).scale_add(-bell.eta, log_tau * bell.t);
+            let exponent = match bell.b {
+                None => (y * y).scale_add(-bell.beta, exponent),
+                Some(b) => (y * y).affine(bell.beta, b).recip() + exponent,
+            };
+            self.push(&mut slot, exponent);
+        }
+        for oscillator in &equation.ideal.oscillators {
+            self.push(&mut slot, tau * oscillator[1]);
+        }
+        if singular {
+            for &power in &plan.singular_powers {
+                self.push(&mut slot, self.get(LOGS.slot(2)) * power);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, slot: &mut Slot, value: V) {
+        self.set(*slot, value);
+        *slot = slot.wrapping_add(1);
+    }
+
+    #[inline(always)]
+    fn monomials(&self, monomials: &[Monomial]) -> Sum<V> {
+        let zero = self.tau.splat(0.0);
+        let mut sum = Sum { value: zero, d: zero, t: zero, dd: zero, dt: zero, tt: zero };
+        for Monomial { delta, tau, weights } in monomials {
+            let power = self.get(*delta) * self.get(*tau);
+            sum = Sum {
+                value: power.scale_add(weights[0], sum.value),
+                d: power.scale_add(weights[1], sum.d),
+                t: power.scale_add(weights[2], sum.t),
+                dd: power.scale_add(weights[3], sum.dd),
+                dt: power.scale_add(weights[4], sum.dt),
+                tt: power.scale_add(weights[5], sum.tt),
+            };
+        }
+        sum
+    }
+
+    /// A term f has δf_δ/f = P and δ²f_δδ/f = P² + δ²(ln f)_δδ, and likewise Q in τ.
+    #[inline(always)]
+    fn add_bells(&self, sum: &mut Sum<V>, first: usize) {
+        let (delta, tau) = (self.delta, self.tau);
+        let (delta_squared, tau_squared) = (delta * delta, tau * tau);
+        for (k, (bell, power)) in self.plan.bells.iter().enumerate() {
+            let term = self.get(self.plan.exponentials.slot(first + k)) * self.get(*power) * bell.n;
+            let (d, eta, beta) = (bell.d as f64, -2.0 * bell.eta, -2.0 * bell.beta);
+            let p = ((delta + -bell.epsilon) * delta).affine(eta, d);
+            let y = tau + -bell.gamma;
+            let (mut slope, mut curvature) = (y * tau, tau_squared);
+            if let Some(b) = bell.b {
+                let w = (y * y).affine(bell.beta, b).recip();
+                slope = slope * w * w;
+                curvature = curvature * w * w * (y * y * w).affine(2.0 * beta, 1.0);
+            }
+            let q = slope.affine(beta, bell.t);
+            let pp = p.mul_add(p, delta_squared.affine(eta, -d));
+            sum.value = sum.value + term;
+            sum.add_derivatives(
+                term,
+                [p, q, pp, p * q, q.mul_add(q, curvature.affine(beta, -bell.t))],
+            );
+        }
+    }
+
+    /// x = (δ−1)²
+    #[inline(always)]
+    fn offset_squared(&self) -> V {
+        let z = self.delta + -1.0;
+        z * z + FLOOR
+    }
+
+    /// −C x − D (τ−1)²
+    #[inline(always)]
+    fn gaussian(&self, term: &NonAnalytic) -> V {
+        let y = self.tau + -1.0;
+        self.offset_squared().scale_add(-term.big_c, y * y * -term.big_d)
+    }
+
+    #[inline(always)]
+    fn near_critical_point(&self) -> bool {
+        for distance in &self.plan.distances {
+            for term in &distance.terms {
+                if self.gaussian(term).any_above(NEGLIGIBLE) {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// Stores each Δ, for its logarithm to be taken, and the five derivatives of ln Δ.
+    #[inline(always)]
+    fn distances(&mut self, first_power: usize, first_logarithm: usize) {
+        let (plan, delta, tau) = (self.plan, self.delta, self.tau);
+        let (x, delta_z, delta_squared) =
+            (self.offset_squared(), delta * (delta + -1.0), delta * delta);
+        let mut slot = plan.distance_run.start;
+        for (k, distance) in plan.distances.iter().enumerate() {
+            let NonAnalytic { a, beta, big_a, big_b, .. } = distance.terms[0];
+            // A x^(1/2β) and B x^a, each divided by x. In |δ−1| their powers are m and 2a.
+            let inner = self.get(plan.exponentials.slot(first_power + distance.powers[0])) * big_a;
+            let outer = self.get(plan.exponentials.slot(first_power + distance.powers[1])) * big_b;
+            let m = beta.recip();
+            let theta = inner * x - (tau + -1.0);
+            let value = theta.mul_add(theta, outer * x + FLOOR);
+            self.set(plan.logarithms.slot(first_logarithm + k), value);
+            let twice_inverse = value.recip() * 2.0;
+            let theta_d = inner * delta_z * m;
+            let d = theta.mul_add(theta_d, outer * delta_z * a) * twice_inverse;
+            let minus_tau = tau * -1.0;
+            let by_tau = minus_tau * twice_inverse;
+            let t = theta * by_tau;
+            let bend = (theta * inner).scale_add(m * (m - 1.0), outer * (a * (2.0 * a - 1.0)));
+            self.push(&mut slot, d);
+            self.push(&mut slot, t);
+            self.push(
+                &mut slot,
+                theta_d.mul_add(theta_d, bend * delta_squared) * twice_inverse - d * d,
+            );
+            self.push(&mut slot, theta_d * by_tau - d * t);
+            self.push(&mut slot, minus_tau * by_tau - t * t);
+        }
+    }
+
+    /// Δ^b times the Gaussian, as one exponential.
+    #[inline(always)]
+    fn singular_exponentials(&mut self, first_logarithm: usize) {
+        let plan = self.plan;
+        let mut slot = plan.singular_run.start;
+        for (k, distance) in plan.distances.iter().enumerate() {
+            let logarithm = self.get(plan.logarithms.slot(first_logarithm + k));
+            for term in &distance.terms {
+                self.push(&mut slot, logarithm.scale_add(term.b, self.gaussian(term)));
+            }
+        }
+        self.apply::<true>(plan.singular_run, plan.singular_run.count);
+    }
+
+    #[inline(always)]
+    fn add_non_analytic(&self, sum: &mut Sum<V>) {
+        let (plan, delta, tau) = (self.plan, self.delta, self.tau);
+        let (delta_z, tau_y) = (delta * (delta + -1.0), tau * (tau + -1.0));
+        let mut index = 0;
+        for (k, distance) in plan.distances.iter().enumerate() {
+            let log = Run { start: plan.distance_run.slot(5 * k), count: 5 };
+            for term in &distance.terms {
+                let (b, c, d) = (term.b, -2.0 * term.big_c, -2.0 * term.big_d);
+                // Dropped lane by lane, so that a neighbour which needs the term changes nothing.
+                let value = (self.get(plan.singular_run.slot(index)) * delta * term.n).where_above(
+                    self.gaussian(term),
+                    NEGLIGIBLE,
+                    0.0,
+                );
+                let p = self.get(log.slot(0)).scale_add(b, delta_z.affine(c, 1.0));
+                let q = self.get(log.slot(1)).scale_add(b, tau_y * d);
+                let pp = p.mul_add(
+                    p,
+                    self.get(log.slot(2)).scale_add(b, (delta * delta).affine(c, -1.0)),
+                );
+                let pq = p.mul_add(q, self.get(log.slot(3)) * b);
+                let qq = q.mul_add(q, self.get(log.slot(4)).scale_add(b, tau * tau * d));
+                sum.value = sum.value + value;
+                sum.add_derivatives(value, [p, q, pp, pq, qq]);
+                index += 1;
+            }
+        }
+    }
+}
