@@ -251,12 +251,20 @@ pub struct Indicator {
     pub name: String,
     /// When it fires.
     pub trigger: Trigger,
+    /// Whether `z` needs no solve after this guard's transition, because the solution is continuous
+    /// there. The differentiated treatments then carry their drift across the event.
+    pub continuous: bool,
 }
 
 impl Indicator {
     /// An indicator that fires as `trigger` says.
     pub fn new(name: &str, trigger: Trigger) -> Self {
-        Self { name: name.into(), trigger }
+        Self { name: name.into(), trigger, continuous: false }
+    }
+
+    /// Declares that the solution is continuous across this guard.
+    pub fn continuous(self) -> Self {
+        Self { continuous: true, ..self }
     }
 }
 

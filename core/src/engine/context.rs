@@ -1,0 +1,171 @@
+//! What stays fixed while an engine runs, and the scratch space of one thread.
+
+use std::sync::Arc;
+
+use super::linear::Lu;
+use super::{Hessenberg, Shape, Treatment};
+use crate::{Batch, Layout, Result, System, Trigger};
+
+/// The model, and what the treatment needs to know of it.
+pub(crate) struct Context {
+    pub system: Arc<dyn System>,
+    /// Present if the index is 2 or 3. Newton's method then works on its differentiated constraints.
+    pub hessenberg: Option<Hessenberg>,
+    pub layout: Layout,
+    pub shape: Shape,
+    pub treatment: Treatment,
+    /// Whether guards are checked at the end of each step, instead of being located.
+    pub after_step: bool,
+    /// Whether modes may follow `x` within a step, because `x` alone decides them.
+    pub modes_follow: bool,
+    /// The typical size of each variable.
+    pub typical: Vec<f64>,
+    /// One over the typical size of each constraint.
+    pub residual_weights: Vec<f64>,
+    /// The number of active constraints in each mode.
+    pub active: Vec<usize>,
+    /// Whether every block has exactly one constraint, so that Newton's method runs along rows.
+    pub scalar: bool,
+    pub guards: Vec<usize>,
+    /// The pairs `(x, z)` that `exchange` swaps.
+    pub exchanged: Vec<(usize, usize)>,
+    /// The properties whose lowest value is reported.
+    pub watched: Vec<usize>,
+    /// The relative size of a Newton correction that counts as converged.
+    pub tolerance: f64,
+}
+
+fn positions<T>(items: &[T], wanted: impl Fn(&T) -> bool) -> Vec<usize> {
+    (0..items.len()).filter(|&index| wanted(&items[index])).collect()
+}
+
+impl Context {
+    pub fn new(system: Arc<dyn System>, treatment: Treatment, parallel: bool) -> Self {
+        let layout = system.layout().clone();
+        let shape = Shape::new(&layout, parallel);
+        let modes = 0..layout.modes.len().max(1) as u32;
+        let active: Vec<_> = modes.map(|mode| layout.active(mode)).collect();
+        let partner = |(x, variable): (usize, &crate::Variable)| {
+            let name = variable.exchange.as_ref()?;
+            Some((x, layout.algebraic.iter().position(|z| &z.name == name)?))
+        };
+        let weight =
+            |row| layout.constraints.get(row).map_or(1.0, |g: &crate::Variable| g.typical.recip());
+        Self {
+            system,
+            hessenberg: None,
+            shape,
+            treatment,
+            after_step: false,
+            modes_follow: false,
+            typical: layout.variables().map(|variable| variable.typical).collect(),
+            residual_weights: (0..shape.nz).map(weight).collect(),
+            scalar: shape.nz == 1 && active.iter().all(|&count| count == 1),
+            active,
+            guards: positions(&layout.indicators, |indicator| indicator.trigger == Trigger::Guard),
+            exchanged: layout.differential.iter().enumerate().filter_map(partner).collect(),
+            watched: positions(&layout.properties, |property| property.report_lowest),
+            // A lone block is cheap, and its user may ask for an error near round-off.
+            tolerance: if shape.blocks == 1 { 1e-14 } else { 1e-12 },
+            layout,
+        }
+    }
+
+    // A tile's rows: x, z, properties, g, indicators, the correction, the sensitivities.
+
+    #[inline]
+    pub fn residual_row(&self) -> usize {
+        self.shape.nv() + self.shape.nw
+    }
+
+    #[inline]
+    pub fn indicator_row(&self) -> usize {
+        self.residual_row() + self.shape.nz
+    }
+
+    /// The rows of Newton's correction `−g_z⁻¹ g`.
+    #[inline]
+    pub fn correction_row(&self) -> usize {
+        self.indicator_row() + self.shape.ns
+    }
+
+    /// The rows of `∂z/∂v = −g_z⁻¹ g_v` for one variable of `x` or, at `nx`, for the time.
+    #[inline]
+    pub fn sensitivity_row(&self, column: usize) -> usize {
+        self.correction_row() + self.shape.nz * (1 + column)
+    }
+
+    /// The columns of the sensitivities that can be other than zero.
+    #[inline]
+    pub fn sensitivity_columns(&self) -> usize {
+        self.shape.nx + usize::from(!self.layout.steady_constraints)
+    }
+
+    /// Whether `z` comes from Newton's method, not from the integrator.
+    #[inline]
+    pub fn solves_stages(&self) -> bool {
+        self.treatment == Treatment::Solve || self.hessenberg.is_some()
+    }
+
+    /// The constraints of index 1.
+    pub fn constraints(&self, batch: &Batch, out: &mut [f64], workspace: &mut [f64]) -> Result {
+        match &self.hessenberg {
+            Some(reduced) => reduced.constraints(batch, out, workspace),
+            None => self.system.constraints(batch, out, workspace),
+        }
+    }
+
+    /// The scratch numbers that evaluating the constraints of `blocks` blocks needs.
+    pub fn workspace(&self, blocks: usize) -> Vec<f64> {
+        let size = self.hessenberg.as_ref().map(Hessenberg::workspace);
+        vec![0.0; size.unwrap_or(self.layout.workspace * blocks)]
+    }
+}
+
+/// The state of a lane during one update.
+pub(crate) mod lane {
+    pub const SETTLED: u8 = 0;
+    /// Awaits an evaluation with the others.
+    pub const PENDING: u8 = 1;
+    /// Needs to be solved on its own.
+    pub const TROUBLED: u8 = 2;
+}
+
+/// One thread's buffers, so that a step allocates nothing.
+pub(crate) struct Scratch {
+    pub jacobian: Vec<f64>,
+    pub workspace: Vec<f64>,
+    /// A tile's inputs with its neighbours'.
+    pub window: Vec<f64>,
+    pub window_modes: Vec<u32>,
+    /// The rows of `z` before the update.
+    pub previous: Vec<f64>,
+    pub lanes: Vec<u8>,
+    /// The size of each lane's last Newton step.
+    pub sizes: Vec<f64>,
+    /// One block's Newton step, and the point it starts from.
+    pub step: Vec<f64>,
+    pub point: Vec<f64>,
+    pub column: Vec<f64>,
+    pub lu: Lu,
+}
+
+impl Scratch {
+    pub fn new(context: &Context) -> Self {
+        let shape = &context.shape;
+        let (width, window) = (shape.width, shape.width + 2 * shape.stencil);
+        Self {
+            jacobian: vec![0.0; shape.nz * (shape.nv() + 1) * width],
+            workspace: context.workspace(width),
+            window: vec![0.0; (shape.nv() + shape.nw) * window],
+            window_modes: vec![0; window],
+            previous: vec![0.0; shape.nz * width],
+            lanes: vec![lane::SETTLED; width],
+            sizes: vec![0.0; width],
+            step: vec![0.0; shape.nv()],
+            point: vec![0.0; shape.nv()],
+            column: vec![0.0; shape.nz],
+            lu: Lu::default(),
+        }
+    }
+}

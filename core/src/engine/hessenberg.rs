@@ -1,0 +1,290 @@
+//! Index reduction for a single block of index 2 or 3.
+//!
+//! A constraint that does not involve `z` is differentiated along the flow, `ġ = g_t + g_x f`, until
+//! it does. Each differentiation nests one more dual number: the point is lifted to
+//! `(t + ε, x + ε f, z)`, where the coefficient of `ε` in `g` is `ġ`. The last derivative takes the
+//! constraint's place, and the earlier ones are left as hidden constraints on `x`.
+
+use std::sync::Arc;
+
+use super::Shape;
+use super::linear::Lu;
+use crate::{Batch, ModelError, Result, System, Totals};
+
+/// The most components that a number has.
+const COMPONENTS: usize = 8;
+
+/// The constraints of a model of index 2 or 3, and their derivatives along the flow.
+pub struct Hessenberg {
+    system: Arc<dyn System>,
+    pub(super) shape: Shape,
+    /// For each mode, how often each active constraint is differentiated.
+    pub(super) depths: Vec<Vec<u32>>,
+}
+
+/// One block's inputs and results as nested dual numbers, in borrowed storage.
+pub(super) struct Jet<'a> {
+    owner: &'a Hessenberg,
+    mode: [u32; 1],
+    order: u32,
+    time: [f64; COMPONENTS],
+    /// The rows `x, z, properties`.
+    values: &'a mut [f64],
+    /// The rows `properties, g, indicators`.
+    results: &'a mut [f64],
+    /// The rows of `f`, then the supplies.
+    rates: &'a mut [f64],
+    workspace: &'a mut [f64],
+}
+
+impl Jet<'_> {
+    /// Sets the point at order 0 or, with a direction for each variable, at order 1.
+    pub fn seed(&mut self, time: f64, variables: &[f64], direction: Option<&dyn Fn(usize) -> f64>) {
+        (self.order, self.time) = (direction.is_some().into(), [0.0; COMPONENTS]);
+        self.time[0] = time;
+        for (row, value) in variables[..self.owner.shape.nv()].iter().enumerate() {
+            self.values[row << self.order] = *value;
+            if let Some(direction) = direction {
+                self.values[2 * row + 1] = direction(row);
+            }
+        }
+    }
+
+    fn batch<'a>(order: u32, time: &'a [f64], modes: &'a [u32], values: &'a [f64]) -> Batch<'a> {
+        Batch {
+            order,
+            time,
+            first_block: 0,
+            modes,
+            targets: 0..1,
+            values,
+            stride: 1,
+            out_stride: 1,
+        }
+    }
+
+    fn evaluate_constraints(&mut self) -> Result {
+        let batch = Self::batch(self.order, &self.time, &self.mode, self.values);
+        self.owner.system.constraints(&batch, self.results, self.workspace)
+    }
+
+    fn evaluate_rates(&mut self) -> Result {
+        let shape = &self.owner.shape;
+        if shape.nw > 0 {
+            self.evaluate_constraints()?;
+            let properties = shape.nw << self.order;
+            self.values[shape.nv() << self.order..][..properties]
+                .copy_from_slice(&self.results[..properties]);
+        }
+        let (rates, supply) = self.rates.split_at_mut(shape.nx << self.order);
+        supply.fill(0.0);
+        let batch = Self::batch(self.order, &self.time, &self.mode, self.values);
+        self.owner.system.rates(&batch, rates, &mut Totals { supply, stable_step: f64::INFINITY })
+    }
+
+    /// Lifts the point `depth` times, and evaluates the constraints there.
+    pub fn differentiate(&mut self, depth: u32) -> Result {
+        for _ in 0..depth {
+            self.evaluate_rates()?;
+            let (shape, half) = (&self.owner.shape, 1 << self.order);
+            for row in (0..shape.nv()).rev() {
+                for component in (0..half).rev() {
+                    let rate =
+                        if row < shape.nx { self.rates[row * half + component] } else { 0.0 };
+                    self.values[(2 * row + 1) * half + component] = rate;
+                    self.values[2 * row * half + component] = self.values[row * half + component];
+                }
+            }
+            self.time[half] = 1.0;
+            self.order += 1;
+        }
+        self.evaluate_constraints()
+    }
+
+    /// One component of the `level`th derivative of a constraint, for a point seeded at `order`.
+    pub fn derivative(&self, constraint: usize, level: u32, order: u32, component: usize) -> f64 {
+        let lifted = ((1 << level) - 1) << order;
+        self.results[((self.owner.shape.nw + constraint) << self.order) + lifted + component]
+    }
+}
+
+impl Hessenberg {
+    pub(super) fn layout(&self) -> &crate::Layout {
+        self.system.layout()
+    }
+
+    pub(super) fn new(system: Arc<dyn System>) -> Self {
+        let shape = Shape::new(system.layout(), false);
+        Self { system, shape, depths: Vec::new() }
+    }
+
+    /// The scratch numbers that a call needs.
+    pub fn workspace(&self) -> usize {
+        let Shape { nx, nz, nw, ns, invariants, .. } = self.shape;
+        COMPONENTS * (2 * (nx + nz + nw) + ns + invariants) + self.system.layout().workspace
+    }
+
+    pub(super) fn jet<'a>(&'a self, mode: u32, workspace: &'a mut [f64]) -> Jet<'a> {
+        let Shape { nx, nz, nw, ns, invariants, .. } = self.shape;
+        let (values, rest) = workspace.split_at_mut(COMPONENTS * (nx + nz + nw));
+        let (results, rest) = rest.split_at_mut(COMPONENTS * (nw + nz + ns));
+        let (rates, workspace) = rest.split_at_mut(COMPONENTS * (nx + invariants));
+        let time = [0.0; COMPONENTS];
+        Jet { owner: self, mode: [mode], order: 0, time, values, results, rates, workspace }
+    }
+
+    pub(super) fn depth(&self, mode: u32) -> u32 {
+        self.depths[mode as usize].iter().copied().max().unwrap_or(0)
+    }
+
+    /// Writes the results with each constraint replaced by its last derivative.
+    fn write(&self, jet: &Jet, order: u32, components: usize, out: &mut [f64]) {
+        let Shape { nw, nz, ns, .. } = self.shape;
+        let depths = &self.depths[jet.mode[0] as usize];
+        for (index, slot) in out[..(nw + nz + ns) * components].iter_mut().enumerate() {
+            let (row, component) = (index / components, index % components);
+            *slot = match row.checked_sub(nw).and_then(|g| Some((g, *depths.get(g)?))) {
+                Some((constraint, depth)) => jet.derivative(constraint, depth, order, component),
+                None => jet.results[(row << jet.order) + component],
+            };
+        }
+    }
+
+    /// [`System::constraints`] of the reduced system, at order 0 or 1.
+    pub(super) fn constraints(
+        &self,
+        batch: &Batch,
+        out: &mut [f64],
+        workspace: &mut [f64],
+    ) -> Result {
+        let (order, mut jet) = (batch.order, self.jet(batch.modes[0], workspace));
+        let inputs = self.shape.nv() << order;
+        jet.order = order;
+        jet.time[..1 << order].copy_from_slice(&batch.time[..1 << order]);
+        jet.values[..inputs].copy_from_slice(&batch.values[..inputs]);
+        jet.differentiate(self.depth(batch.modes[0]))?;
+        self.write(&jet, order, 1 << order, out);
+        Ok(())
+    }
+
+    /// [`System::linearize`] of the reduced system, for the columns of `z` alone.
+    pub(super) fn linearize(
+        &self,
+        batch: &Batch,
+        out: &mut [f64],
+        jacobian: &mut [f64],
+        workspace: &mut [f64],
+    ) -> Result {
+        let (mode, Shape { nx, nz, .. }) = (batch.modes[0], self.shape);
+        let (depths, mut jet) = (&self.depths[mode as usize], self.jet(mode, workspace));
+        for column in nx..nx + depths.len().max(1) {
+            jet.seed(batch.time[0], batch.values, Some(&|row| f64::from(row == column)));
+            jet.differentiate(self.depth(mode))?;
+            for (row, &depth) in depths.iter().enumerate() {
+                jacobian[column * nz + row] = jet.derivative(row, depth, 1, 1);
+            }
+        }
+        self.write(&jet, 1, 1, out);
+        Ok(())
+    }
+
+    /// Whether every constraint of every mode is of index 2.
+    pub fn is_index_two(&self) -> bool {
+        self.depths.iter().flatten().all(|&depth| depth == 1)
+    }
+
+    /// One half-explicit stage of index 2: finds the `z` in `stage` for which
+    /// `g(target_time, base + weight f(time, stage)) = 0`, and writes that `f` and its supply.
+    ///
+    /// Its Jacobian is `weight g_x f_z`. Returns the number of iterations.
+    pub fn solve_stage(
+        &self,
+        mode: u32,
+        (time, stage): (f64, &mut [f64]),
+        (target_time, base, weight): (f64, &[f64], f64),
+        rates: &mut [f64],
+        scratch: &mut StageScratch,
+    ) -> Result<u64> {
+        let (Shape { nx, nz, invariants, .. }, active) =
+            (self.shape, self.depths[mode as usize].len());
+        let StageScratch { workspace, target, slopes, matrix, residual, lu } = scratch;
+        workspace.resize(self.workspace(), 0.0);
+        target.resize(nx + nz, 0.0);
+        slopes.resize(nx * active, 0.0);
+        matrix.resize(active * active, 0.0);
+        residual.resize(active, 0.0);
+        let (mut jet, typical) = (self.jet(mode, workspace), &self.system.layout().differential);
+        let mut last = f64::INFINITY;
+        for iteration in 1..=20 {
+            for column in 0..active.max(1) {
+                jet.seed(time, stage, Some(&|row| f64::from(row == nx + column)));
+                jet.evaluate_rates()?;
+                (0..nx).for_each(|row| rates[row] = jet.rates[2 * row]);
+                (0..invariants).for_each(|i| rates[nx + nz + i] = jet.rates[2 * (nx + i)]);
+                let Some(slope) = slopes.get_mut(column * nx..(column + 1) * nx) else {
+                    return Ok(iteration);
+                };
+                target.copy_from_slice(&stage[..nx + nz]);
+                for row in 0..nx {
+                    (target[row], slope[row]) =
+                        (base[row] + weight * rates[row], jet.rates[2 * row + 1]);
+                }
+                jet.seed(target_time, target, Some(&|row| slope.get(row).copied().unwrap_or(0.0)));
+                jet.differentiate(0)?;
+                for row in 0..active {
+                    residual[row] = jet.derivative(row, 0, 1, 0);
+                    matrix[row * active + column] = jet.derivative(row, 0, 1, 1);
+                }
+            }
+            lu.factor(active, |row, column| matrix[row * active + column]);
+            lu.solve(residual);
+            // Convergence is judged in x, because a short step leaves z itself ill-determined.
+            let moved =
+                |row: usize| (0..active).map(|j| slopes[j * nx + row] * residual[j]).sum::<f64>();
+            let relative =
+                |row: usize| moved(row).abs() / target[row].abs().max(typical[row].typical);
+            let size = (0..nx).map(relative).fold(0.0, super::tile::larger);
+            if size < 1e-15 || (size < 1e-10 && size > 0.25 * last) {
+                return Ok(iteration);
+            }
+            last = size;
+            (0..active).for_each(|j| stage[nx + j] -= residual[j] / weight);
+        }
+        Err(ModelError::retry("Newton's method found no solution of a half-explicit stage"))
+    }
+
+    /// Moves `point` towards `g = 0` along `f_z`, by one Newton step with the last stage's Jacobian.
+    pub fn nudge(
+        &self,
+        mode: u32,
+        time: f64,
+        point: &mut [f64],
+        scratch: &mut StageScratch,
+    ) -> Result {
+        let StageScratch { workspace, slopes, residual, lu, .. } = scratch;
+        if residual.is_empty() {
+            return Ok(());
+        }
+        let mut jet = self.jet(mode, workspace);
+        jet.seed(time, point, None);
+        jet.differentiate(0)?;
+        residual.iter_mut().enumerate().for_each(|(row, g)| *g = jet.derivative(row, 0, 0, 0));
+        lu.solve(residual);
+        for (slope, amount) in slopes.chunks(self.shape.nx).zip(residual) {
+            point.iter_mut().zip(slope).for_each(|(x, slope)| *x -= slope * *amount);
+        }
+        Ok(())
+    }
+}
+
+/// The buffers of [`Hessenberg::solve_stage`].
+#[derive(Debug, Default)]
+pub struct StageScratch {
+    workspace: Vec<f64>,
+    target: Vec<f64>,
+    /// The columns of `f_z`.
+    slopes: Vec<f64>,
+    matrix: Vec<f64>,
+    residual: Vec<f64>,
+    lu: Lu,
+}

@@ -1,0 +1,265 @@
+//! Newton's method on the constraints: for all lanes together, and with a line search for one.
+
+use std::ops::Range;
+
+use super::context::{Context, Scratch, lane};
+use super::tile::{Tile, larger};
+use crate::{ModelError, Result};
+
+/// Plain iterations before a lane is solved on its own.
+const BATCH_ITERATIONS: usize = 7;
+const LINE_SEARCH_ITERATIONS: usize = 60;
+const HALVINGS: usize = 30;
+/// Below this relative size, a step that no longer shrinks is round-off.
+const NOISE: f64 = 1e-9;
+/// Evaluating this many settled lanes costs less than starting another batch.
+const GAP: usize = 3;
+
+/// What Newton's method solves for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unknowns {
+    None,
+    Algebraic,
+    /// The exchanged variables of `x`, and those of `z` that do not replace them.
+    Exchanged,
+}
+
+impl Tile {
+    /// Evaluates the pending lanes, and iterates on them while each step is smaller than the last.
+    /// Lanes that need more care are left troubled.
+    pub fn sweep(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        unknowns: Unknowns,
+    ) -> Result {
+        scratch.sizes[..self.len].fill(f64::INFINITY);
+        for _ in 0..BATCH_ITERATIONS {
+            let mut from = 0;
+            while let Some(run) = next_run(&scratch.lanes[..self.len], from) {
+                from = run.end;
+                match self.evaluate(context, scratch, run.clone(), true) {
+                    Ok(()) if context.scalar && unknowns != Unknowns::Exchanged => {
+                        self.iterate_scalar(context, scratch, run, unknowns);
+                    }
+                    Ok(()) => run.for_each(|lane| self.iterate(context, scratch, lane, unknowns)),
+                    Err(error) if error.is_retry() => scratch.lanes[run].fill(lane::TROUBLED),
+                    Err(error) => return Err(error),
+                }
+            }
+            if from == 0 {
+                return Ok(());
+            }
+        }
+        let unfinished = scratch.lanes[..self.len].iter_mut().filter(|s| **s == lane::PENDING);
+        unfinished.for_each(|state| *state = lane::TROUBLED);
+        Ok(())
+    }
+
+    fn iterate(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        lane: usize,
+        unknowns: Unknowns,
+    ) {
+        if scratch.lanes[lane] != lane::PENDING {
+            return;
+        }
+        let size = self.newton_step(context, scratch, lane, unknowns);
+        scratch.lanes[lane] = verdict(context, unknowns, size, scratch.sizes[lane]);
+        scratch.sizes[lane] = size;
+        if scratch.lanes[lane] == lane::PENDING {
+            scratch.step.iter().enumerate().for_each(|(row, step)| *self.at_mut(row, lane) += step);
+        }
+    }
+
+    /// [`Self::iterate`] along whole rows, for one constraint.
+    fn iterate_scalar(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        run: Range<usize>,
+        unknowns: Unknowns,
+    ) {
+        let (nx, len) = (context.shape.nx, self.len);
+        let (known, derived) = self.data.split_at_mut(context.correction_row() * len);
+        let (z, corrections) = (&mut known[nx * len..][run.clone()], &derived[run.clone()]);
+        let states = scratch.lanes[run.clone()].iter_mut().zip(&mut scratch.sizes[run]);
+        let typical = context.typical[nx];
+        for ((z, correction), (state, last)) in z.iter_mut().zip(corrections).zip(states) {
+            let size = correction.abs() / if z.abs() > typical { z.abs() } else { typical };
+            if *state == lane::PENDING {
+                *state = verdict(context, unknowns, size, *last);
+                *last = size;
+                *z += if *state == lane::PENDING { *correction } else { 0.0 };
+            }
+        }
+    }
+
+    /// Puts one lane's Newton step into `scratch.step`, and returns its relative size.
+    ///
+    /// With the correction `c` and the sensitivities `S`, a change `δx` moves the solution by
+    /// `δz = c + S δx`. `exchange` picks the `δx` that leaves the integrated part of `z` as it is.
+    pub fn newton_step(
+        &self,
+        context: &Context,
+        scratch: &mut Scratch,
+        lane: usize,
+        unknowns: Unknowns,
+    ) -> f64 {
+        let (nx, active) = (context.shape.nx, self.active(context, lane));
+        let Scratch { step, lu, column, .. } = scratch;
+        step.fill(0.0);
+        for row in 0..active {
+            step[nx + row] = self.at(context.correction_row() + row, lane);
+        }
+        if unknowns == Unknowns::Exchanged {
+            let pairs = || context.exchanged.iter().copied().filter(|&(_, z)| z < active);
+            let pair = |index| pairs().nth(index).unwrap_or_default();
+            let slope = |z: usize, x: usize| self.at(context.sensitivity_row(x) + z, lane);
+            lu.factor(pairs().count(), |row, column| slope(pair(row).1, pair(column).0));
+            column.iter_mut().zip(pairs()).for_each(|(slot, (_, z))| *slot = -step[nx + z]);
+            lu.solve(column);
+            for (change, (x, _)) in column.iter().zip(pairs()) {
+                step[x] = *change;
+                (0..active).for_each(|z| step[nx + z] += slope(z, x) * change);
+            }
+            pairs().for_each(|(_, z)| step[nx + z] = 0.0);
+        }
+        let first = if unknowns == Unknowns::Exchanged { 0 } else { nx };
+        (first..nx + active).fold(0.0, |most, row| {
+            larger(most, step[row].abs() / self.at(row, lane).abs().max(context.typical[row]))
+        })
+    }
+
+    /// Solves one lane, halving each step until the scaled residual falls.
+    pub fn solve_lane(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        lane: usize,
+        unknowns: Unknowns,
+    ) -> Result {
+        self.evaluate(context, scratch, lane..lane + 1, true)?;
+        let mut last = f64::INFINITY;
+        for _ in 0..LINE_SEARCH_ITERATIONS {
+            let size = self.newton_step(context, scratch, lane, unknowns);
+            let residual = self.merit(context, lane);
+            if !size.is_finite() {
+                return Err(self.breakdown(context, lane));
+            }
+            if verdict(context, unknowns, size, last) == lane::SETTLED {
+                return Ok(());
+            }
+            last = size;
+            scratch.point.iter_mut().enumerate().for_each(|(row, slot)| *slot = self.at(row, lane));
+            // An ill-conditioned block cannot improve on a residual that is round-off already.
+            let resolved = residual < 1e-13 || size < 100.0 * NOISE;
+            let (mut refusal, mut improved) = (None, false);
+            for halving in 0..if resolved { 1 } else { HALVINGS } {
+                let fraction = 0.5f64.powi(halving as i32);
+                match self.try_step(context, scratch, lane, fraction) {
+                    Ok(()) => {
+                        let wanted = if resolved { 0.5 } else { 1.0 - 1e-4 * fraction };
+                        improved = self.merit(context, lane) < wanted * residual;
+                    }
+                    Err(error) if error.is_retry() => refusal = Some(error),
+                    Err(error) => return Err(error),
+                }
+                if improved {
+                    break;
+                }
+            }
+            if !improved {
+                self.try_step(context, scratch, lane, 0.0)?;
+                let stuck = || refusal.unwrap_or_else(|| self.unconverged(context, lane));
+                return if resolved { Ok(()) } else { Err(stuck()) };
+            }
+        }
+        Err(self.unconverged(context, lane))
+    }
+
+    fn try_step(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        lane: usize,
+        fraction: f64,
+    ) -> Result {
+        for (row, (start, step)) in scratch.point.iter().zip(&scratch.step).enumerate() {
+            *self.at_mut(row, lane) = start + fraction * step;
+        }
+        self.evaluate(context, scratch, lane..lane + 1, true)
+    }
+
+    fn scaled_residuals(
+        &self,
+        context: &Context,
+        lane: usize,
+    ) -> impl Iterator<Item = (usize, f64)> {
+        let weights = context.residual_weights[..self.active(context, lane)].iter().enumerate();
+        weights.map(move |(row, weight)| {
+            (row, (self.at(context.residual_row() + row, lane) * weight).abs())
+        })
+    }
+
+    /// The Euclidean norm of the scaled residual, which a short Newton step always lowers.
+    fn merit(&self, context: &Context, lane: usize) -> f64 {
+        self.scaled_residuals(context, lane).map(|(_, g)| g * g).sum::<f64>().sqrt()
+    }
+
+    #[cold]
+    fn breakdown(&self, context: &Context, lane: usize) -> ModelError {
+        let name = |row| format!("`{}`", context.layout.constraint_name(row));
+        ModelError::retry(
+            match self.scaled_residuals(context, lane).find(|(_, g)| !g.is_finite()) {
+                Some((row, _)) => format!("the constraint {} is not a finite number", name(row)),
+                None => {
+                    let names: Vec<_> = (0..self.active(context, lane)).map(name).collect();
+                    format!(
+                        "the Jacobian of the constraints {} is singular or not finite",
+                        names.join(", ")
+                    )
+                }
+            },
+        )
+    }
+
+    #[cold]
+    fn unconverged(&self, context: &Context, lane: usize) -> ModelError {
+        let worst = self.scaled_residuals(context, lane).max_by(|a, b| a.1.total_cmp(&b.1));
+        let (row, residual) = worst.unwrap_or_default();
+        ModelError::retry(format!(
+            "Newton's method found no solution of the constraint `{}` (scaled residual {residual:.1e})",
+            context.layout.constraint_name(row)
+        ))
+    }
+}
+
+/// What becomes of a lane whose Newton step has this size, after one of size `last`.
+#[inline(always)]
+fn verdict(context: &Context, unknowns: Unknowns, size: f64, last: f64) -> u8 {
+    let converged = size <= context.tolerance || (size <= NOISE && size > 0.25 * last);
+    if converged || (unknowns == Unknowns::None && size < f64::INFINITY) {
+        lane::SETTLED
+    } else if size < last {
+        lane::PENDING
+    } else {
+        lane::TROUBLED
+    }
+}
+
+/// The next stretch of pending lanes, bridging short gaps of settled ones.
+fn next_run(lanes: &[u8], from: usize) -> Option<Range<usize>> {
+    let start = from + lanes[from..].iter().position(|&state| state == lane::PENDING)?;
+    let mut end = start + 1;
+    for (index, &state) in lanes.iter().enumerate().skip(end) {
+        if state == lane::PENDING {
+            end = index + 1;
+        } else if state == lane::TROUBLED || index >= end + GAP {
+            break;
+        }
+    }
+    Some(start..end)
+}

@@ -1,0 +1,180 @@
+//! What the engine derives from its present point: rates, residuals and outputs.
+
+use std::sync::PoisonError;
+
+use rayon::prelude::*;
+
+use super::Engine;
+use super::context::{Context, Scratch};
+use super::evaluation::thread_scratch;
+use super::tile::Tile;
+use crate::{Batch, ModelError, Output, Result, Role, Totals};
+
+/// Calls `work` with the inputs of one tile, and those of its neighbours within the stencil.
+#[inline]
+fn with_window<T>(
+    context: &Context,
+    tiles: &[Tile],
+    tile: &Tile,
+    scratch: &mut Scratch,
+    work: impl FnOnce(&Batch) -> T,
+) -> T {
+    let shape = &context.shape;
+    let first_block = tile.first.saturating_sub(shape.stencil);
+    let end = (tile.first + tile.len + shape.stencil).min(shape.blocks);
+    let stride = end - first_block;
+    let (values, modes) = if stride == tile.len {
+        (&tile.data[..], &tile.modes[..])
+    } else {
+        for source in &tiles[first_block / shape.width..=(end - 1) / shape.width] {
+            let lanes =
+                first_block.saturating_sub(source.first)..source.len.min(end - source.first);
+            let offset = source.first + lanes.start - first_block;
+            let target = offset..offset + lanes.len();
+            scratch.window_modes[target.clone()].copy_from_slice(&source.modes[lanes.clone()]);
+            for row in 0..shape.nv() + shape.nw {
+                scratch.window[row * stride..][target.clone()]
+                    .copy_from_slice(&source.row(row)[lanes.clone()]);
+            }
+        }
+        (&scratch.window[..], &scratch.window_modes[..stride])
+    };
+    let targets = tile.first - first_block..tile.first - first_block + tile.len;
+    let time = &[tile.time];
+    work(&Batch {
+        order: 0,
+        time,
+        first_block,
+        modes,
+        targets,
+        values,
+        stride,
+        out_stride: tile.len,
+    })
+}
+
+/// `z' = S_x f + S_t`, which is `−g_z⁻¹ (g_x f + g_t)`.
+fn algebraic_rates(context: &Context, tile: &Tile, f: &[f64], z_rates: &mut [f64]) {
+    let len = tile.len;
+    let columns = |column| &tile.data[context.sensitivity_row(column) * len..];
+    z_rates.copy_from_slice(&columns(context.shape.nx)[..z_rates.len()]);
+    for (column, f) in f.chunks_exact(len).enumerate() {
+        for (rates, slopes) in z_rates.chunks_exact_mut(len).zip(columns(column).chunks_exact(len))
+        {
+            rates.iter_mut().zip(slopes).zip(f).for_each(|((rate, slope), f)| *rate += slope * f);
+        }
+    }
+}
+
+impl Engine {
+    /// Writes `y'` at the present point, and returns the model's stable step. Variables that are
+    /// solved for get the rate zero.
+    pub fn rates(&mut self, out: &mut [f64]) -> Result<f64> {
+        self.rates_with(out, |context, tile, f, z_rows| match context.solves_stages() {
+            true => z_rows.fill(0.0),
+            false => algebraic_rates(context, tile, f, z_rows),
+        })
+    }
+
+    /// [`Self::rates`], but with `z'` under every treatment.
+    pub fn slopes(&mut self, out: &mut [f64]) -> Result<f64> {
+        self.rates_with(out, algebraic_rates)
+    }
+
+    /// Moves to `(time, y)` and solves nothing, as an implicit method needs it.
+    pub fn evaluate_as_given(&mut self, time: f64, y: &mut [f64]) -> Result {
+        self.for_tiles(y, |context, tile, scratch, y| {
+            tile.adopt(y);
+            tile.time = time;
+            tile.evaluate(context, scratch, 0..tile.len, false)
+        })
+    }
+
+    /// Writes the right side of the DAE at the present point: `f`, and `g` in the rows of `z`.
+    /// Inactive constraints get zero.
+    pub fn dae_residual(&mut self, out: &mut [f64]) -> Result {
+        self.rates_with(out, |context, tile, _, z_rows| {
+            for (row, slots) in z_rows.chunks_exact_mut(tile.len).enumerate() {
+                for (lane, slot) in slots.iter_mut().enumerate() {
+                    let active = row < tile.active(context, lane);
+                    *slot = if active { tile.at(context.residual_row() + row, lane) } else { 0.0 };
+                }
+            }
+        })?;
+        Ok(())
+    }
+
+    #[inline]
+    fn rates_with(
+        &mut self,
+        out: &mut [f64],
+        z_rows: impl Fn(&Context, &Tile, &[f64], &mut [f64]) + Sync,
+    ) -> Result<f64> {
+        let (context, tiles) = (&*self.context, &self.tiles[..]);
+        let shape = &context.shape;
+        let (out, supply) = out.split_at_mut(shape.supply());
+        let work = |((tile, out), totals): ((&Tile, &mut [f64]), &mut [f64]),
+                    scratch: &mut Scratch| {
+            let (f, rest) = out.split_at_mut(shape.nx * tile.len);
+            let (supply, step) = totals.split_at_mut(shape.invariants);
+            supply.iter_mut().for_each(|rate| *rate = 0.0);
+            let mut totals = Totals { supply, stable_step: f64::INFINITY };
+            with_window(context, tiles, tile, scratch, |batch| {
+                context.system.rates(batch, f, &mut totals)
+            })?;
+            step[0] = totals.stable_step;
+            z_rows(context, tile, f, rest);
+            Ok(())
+        };
+        let share = shape.invariants + 1;
+        if shape.parallel {
+            let parts = tiles.par_iter().zip(out.par_chunks_mut(shape.chunk()));
+            let parts = parts.zip(self.totals.par_chunks_mut(share)).with_max_len(16);
+            let run = |part| work(part, &mut thread_scratch(&self.scratch));
+            parts.map(run).reduce(|| Ok(()), Result::and)?;
+        } else {
+            let scratch = self.scratch[0].get_mut().unwrap_or_else(PoisonError::into_inner);
+            let parts = tiles.iter().zip(out.chunks_mut(shape.chunk()));
+            parts.zip(self.totals.chunks_mut(share)).try_for_each(|part| work(part, scratch))?;
+        }
+        let across = |index: usize| self.totals[index..].iter().step_by(share);
+        supply.iter_mut().enumerate().for_each(|(index, rate)| *rate = across(index).sum());
+        Ok(across(shape.invariants).fold(f64::INFINITY, |least, step| least.min(*step)))
+    }
+
+    /// What [`Self::outputs`] writes: the variables, unless the model has value outputs, then those.
+    pub fn columns(&self) -> Vec<Output> {
+        let layout = self.layout();
+        let variables = layout.variables().take(self.variable_columns());
+        let variables = variables.map(|variable| Output::new(&variable.name, &variable.unit));
+        variables.chain(layout.outputs.iter().cloned()).collect()
+    }
+
+    fn variable_columns(&self) -> usize {
+        let own = self.layout().outputs.iter().any(|output| output.role == Role::Value);
+        if own { 0 } else { self.shape().nv() }
+    }
+
+    /// Writes column `c` of block `b` at `c * blocks + b`, and refuses what is not finite.
+    pub fn outputs(&mut self, out: &mut [f64]) -> Result {
+        let (context, variables) = (&*self.context, self.variable_columns());
+        let blocks = context.shape.blocks;
+        let scratch = self.scratch[0].get_mut().unwrap_or_else(PoisonError::into_inner);
+        out.fill(f64::NAN);
+        for tile in &self.tiles {
+            for row in 0..variables {
+                out[row * blocks + tile.first..][..tile.len].copy_from_slice(tile.row(row));
+            }
+            if !context.layout.outputs.is_empty() {
+                let out = &mut out[variables * blocks + tile.first..];
+                with_window(context, &self.tiles, tile, scratch, |batch| {
+                    context.system.outputs(&Batch { out_stride: blocks, ..batch.clone() }, out)
+                })?;
+            }
+        }
+        let Some(index) = out.iter().position(|value| !value.is_finite()) else { return Ok(()) };
+        let name = &self.columns()[index / blocks].name;
+        let cause = format!("the output `{name}` is not a finite number, or was not written");
+        Err(ModelError::fatal(cause).in_block(index % blocks))
+    }
+}

@@ -1,0 +1,292 @@
+//! From a model to an engine at a consistent starting point.
+
+use std::sync::Arc;
+
+use super::context::Context;
+use super::linear::dependent_rows;
+use super::newton::Unknowns;
+use super::settle::{Modes, Pass};
+use super::{Completed, Engine, Hessenberg, Treatment};
+use crate::{Batch, ModelError, Point, Result, System};
+
+/// A model's starting point as it gives it, and the index found there.
+pub struct Analysis {
+    system: Arc<dyn System>,
+    exact_order: u32,
+    time: f64,
+    /// The variables of each block in turn.
+    variables: Vec<f64>,
+    modes: Vec<u32>,
+    reduced: Option<Hessenberg>,
+}
+
+/// How an engine is to work.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    /// The constraint treatment.
+    pub treatment: Treatment,
+    /// Whether guards are checked at the end of each step, instead of being located.
+    pub after_step: bool,
+    /// Whether tiles go to the threads of the current rayon pool.
+    pub parallel: bool,
+}
+
+impl Analysis {
+    /// Reads the starting point, and finds how often each constraint must be differentiated.
+    pub fn new(system: Arc<dyn System>, time: f64) -> Result<Self> {
+        let exact_order = system.order();
+        let system: Arc<dyn System> = Arc::new(Completed::new(system));
+        let layout = system.layout();
+        layout.validate()?;
+        let start: Vec<f64> = layout.variables().map(|variable| variable.start).collect();
+        let (mut variables, mut modes) = (start.repeat(layout.blocks), Vec::new());
+        for (block, values) in variables.chunks_mut(start.len()).enumerate() {
+            let (x, z) = values.split_at_mut(layout.differential.len());
+            let mut point = Point { time, block, mode: 0, x, z };
+            system.initial(&mut point).map_err(|error| error.in_block(block))?;
+            if point.mode as usize >= layout.modes.len().max(1) {
+                return Err(ModelError::fatal(
+                    "the model starts in a mode that it does not declare",
+                ));
+            }
+            modes.push(point.mode);
+        }
+        let mut this = Self { system, exact_order, time, variables, modes, reduced: None };
+        this.find_index()?;
+        Ok(this)
+    }
+
+    /// The differential index: 0 for an ODE.
+    pub fn index(&self) -> u32 {
+        let depths = self.reduced.iter().flat_map(|reduced| reduced.depths.iter().flatten());
+        depths.max().unwrap_or(&0) + u32::from(!self.system.layout().algebraic.is_empty())
+    }
+
+    /// The differentiated constraints, if the index is above 1.
+    pub fn hessenberg(&self) -> Option<&Hessenberg> {
+        self.reduced.as_ref()
+    }
+
+    /// The highest order of derivatives that the model gives exactly.
+    pub fn exact_order(&self) -> u32 {
+        self.exact_order
+    }
+
+    /// The quoted names of the constraints that do not involve `z`.
+    pub fn higher_index_constraints(&self) -> String {
+        let all = self.reduced.iter().flat_map(|reduced| &reduced.depths);
+        let higher = |row: &usize| all.clone().any(|depths| depths.get(*row) > Some(&0));
+        self.quoted((0..self.system.layout().algebraic.len()).filter(higher))
+    }
+
+    fn quoted(&self, constraints: impl IntoIterator<Item = usize>) -> String {
+        let name = |row| format!("`{}`", self.system.layout().constraint_name(row));
+        constraints.into_iter().map(name).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The first block's start, then two points near it, where no derivative vanishes by accident.
+    fn trial_points(&self) -> [Vec<f64>; 3] {
+        let variables = || self.system.layout().variables().zip(&self.variables).zip(1..);
+        [0.0, 1e-4, -2e-3].map(|spread: f64| {
+            let shift = |k: i32| spread * (1.0 + (f64::from(k) * 0.618_034).fract());
+            variables()
+                .map(|((v, value), k)| value + shift(k) * value.abs().max(v.typical))
+                .collect()
+        })
+    }
+
+    /// `∂g⁽ᵈᵉᵖᵗʰ⁾/∂v` times the size of `v`, by rows of active constraints.
+    fn slopes(
+        &self,
+        reduced: &Hessenberg,
+        mode: u32,
+        point: &[f64],
+        depth: u32,
+    ) -> Result<Vec<Vec<f64>>> {
+        let layout = self.system.layout();
+        let mut workspace = vec![0.0; reduced.workspace()];
+        let mut jet = reduced.jet(mode, &mut workspace);
+        let mut rows = vec![Vec::new(); layout.active(mode)];
+        for (column, variable) in layout.variables().take(reduced.shape.nx + rows.len()).enumerate()
+        {
+            let size = point[column].abs().max(variable.typical);
+            jet.seed(self.time, point, Some(&|row| if row == column { size } else { 0.0 }));
+            jet.differentiate(depth)?;
+            rows.iter_mut()
+                .enumerate()
+                .for_each(|(g, row)| row.push(jet.derivative(g, depth, 1, 1)));
+        }
+        Ok(rows)
+    }
+
+    /// Whether the model's own Jacobian shows `z` in every constraint of the starting mode.
+    fn plainly_index_one(&self) -> bool {
+        let layout = self.system.layout();
+        let (nx, nz) = (layout.differential.len(), layout.algebraic.len());
+        let (time, modes, values) = (&[self.time], &self.modes[..1], &self.variables[..]);
+        let batch = Batch {
+            order: 0,
+            time,
+            first_block: 0,
+            modes,
+            targets: 0..1,
+            values,
+            stride: 1,
+            out_stride: 1,
+        };
+        let mut out = vec![0.0; layout.properties.len() + nz + layout.indicators.len()];
+        let (mut jacobian, mut workspace) =
+            (vec![0.0; nz * (nx + nz + 1)], vec![0.0; layout.workspace]);
+        let active = layout.active(modes[0]);
+        self.system.linearize(&batch, &mut out, &mut jacobian, &mut workspace).is_ok()
+            && active == 1
+            && jacobian[nx * nz].is_normal()
+    }
+
+    fn find_index(&mut self) -> Result {
+        let layout = self.system.layout();
+        // The index cannot change across guards at which the solution is continuous.
+        let continuous = layout.indicators.iter().all(|indicator| indicator.continuous);
+        if layout.algebraic.is_empty() || (continuous && self.plainly_index_one()) {
+            return Ok(());
+        }
+        let mut reduced = Hessenberg::new(self.system.clone());
+        for mode in 0..layout.modes.len().max(1) as u32 {
+            // A mode that the run does not start in may make no sense at this point.
+            let depths = match self.depths(&reduced, mode) {
+                Err(_) if mode != self.modes[0] => vec![0; layout.active(mode)],
+                found => found?,
+            };
+            reduced.depths.push(depths);
+        }
+        self.reduced = reduced.depths.iter().flatten().any(|&depth| depth > 0).then_some(reduced);
+        Ok(())
+    }
+
+    /// How often each constraint of a mode must be differentiated before `z` appears in it.
+    fn depths(&self, reduced: &Hessenberg, mode: u32) -> Result<Vec<u32>> {
+        let (layout, nx) = (self.system.layout(), reduced.shape.nx);
+        let active = layout.active(mode);
+        let mut depths = vec![None; active];
+        // For each trial point, the rows of the reduced system's Jacobian in z.
+        let mut matrices = [(); 3].map(|()| vec![Vec::new(); active]);
+        for depth in 0..if layout.blocks == 1 { 3 } else { 1 } {
+            let open: Vec<_> = (0..active).filter(|&row| depths[row].is_none()).collect();
+            let noise = if depth == 0 {
+                0.0
+            } else if self.exact_order > depth {
+                1e-13
+            } else {
+                1e-6
+            };
+            let mut evaluated = open.is_empty();
+            for (point, matrix) in
+                self.trial_points().iter().zip(&mut matrices).filter(|_| !open.is_empty())
+            {
+                let slopes = match self.slopes(reduced, mode, point, depth) {
+                    Err(error) if error.is_retry() => continue,
+                    slopes => slopes?,
+                };
+                evaluated = true;
+                for &row in &open {
+                    let largest =
+                        |part: &[f64]| part.iter().fold(0.0, |most: f64, s| most.max(s.abs()));
+                    let by_z = &slopes[row][nx..];
+                    if largest(by_z) > noise * largest(&slopes[row])
+                        || by_z.iter().any(|s| s.is_nan())
+                    {
+                        depths[row] = Some(depth);
+                    }
+                    matrix[row] = by_z.to_vec();
+                }
+            }
+            if !evaluated {
+                // The consistent start will report the refusal, or get past it by the model's guess.
+                return Ok(vec![0; active]);
+            }
+        }
+        let Some(depths) = depths.iter().copied().collect::<Option<Vec<_>>>() else {
+            let names = self.quoted((0..active).filter(|&row| depths[row].is_none()));
+            return Err(ModelError::fatal(match layout.blocks {
+                1 => format!(
+                    "no algebraic variable appears in the constraints {names} or in their first two \
+                     derivatives: the index is above 3, or the system is singular. No treatment \
+                     applies; state the constraint differentiated once"
+                ),
+                _ => format!(
+                    "no algebraic variable appears in the constraints {names}, so the index is above \
+                     1. Only a model of one block may have that, under `project`, `stabilize` or \
+                     `differentiate`"
+                ),
+            }));
+        };
+        let usable = |m: &&Vec<Vec<f64>>| {
+            m.iter().all(|row| !row.is_empty() && row.iter().all(|s| s.is_finite()))
+        };
+        let tolerance = if self.exact_order > 0 { 1e-14 } else { 1e-9 };
+        let dependent = matrices
+            .iter()
+            .filter(usable)
+            .map(|m| dependent_rows(active, tolerance, |i, j| m[i][j]));
+        match dependent.min_by_key(Vec::len).filter(|rows| !rows.is_empty()) {
+            None => Ok(depths),
+            Some(rows) => Err(ModelError::fatal(format!(
+                "the system is singular: the constraints {} do not fix the algebraic variables \
+                 independently. Remove a redundant one, or combine them so that one is free of z, \
+                 which `project`, `stabilize` and `differentiate` then handle",
+                self.quoted(rows)
+            ))),
+        }
+    }
+
+    /// The engine at a consistent start, its state vector, and whether `x` had to be moved for that.
+    pub fn start(self, options: Options) -> Result<(Engine, Vec<f64>, bool)> {
+        let Self { system, time, variables, modes, reduced, .. } = self;
+        let mut context = Context::new(system, options.treatment, options.parallel);
+        let shape = context.shape;
+        (context.hessenberg, context.after_step) = (reduced, options.after_step);
+        if options.after_step && shape.blocks > 1 {
+            let mut first = variables[..shape.nv()].to_vec();
+            let (x, z) = first.split_at_mut(shape.nx);
+            let mut point = Point { time, block: 0, mode: modes[0], x, z };
+            context.modes_follow = context.system.guess(&mut point).unwrap_or(true);
+        }
+        let mut y = shape.zeros();
+        for (index, value) in variables.into_iter().enumerate() {
+            y[shape.index(index / shape.nv(), index % shape.nv())] = value;
+        }
+        let mut engine = Engine::empty(Arc::new(context));
+        engine.set_modes(&modes);
+        engine.adopt(&y);
+        let pass = Pass { unknowns: Unknowns::Algebraic, modes: Modes::Final, guarded: false };
+        let mut repaired = false;
+        if let Some(reduced) = &engine.context.hessenberg {
+            reduced.measure(time, modes[0], &y, &mut engine.offset)?;
+            repaired = engine.offset.residual > 1e-10;
+            engine.make_consistent(time, &mut y, pass)?;
+        }
+        engine.update(time, &mut y, pass, true)?;
+        engine.require_results()?;
+        Ok((engine, y, repaired))
+    }
+}
+
+impl Engine {
+    /// Refuses a property or an indicator that the model has left out.
+    fn require_results(&self) -> Result {
+        let (context, layout) = (&self.context, self.layout());
+        let properties =
+            layout.properties.iter().map(|w| ("property", &w.name)).zip(context.shape.nv()..);
+        let indicators =
+            layout.indicators.iter().map(|s| ("indicator", &s.name)).zip(context.indicator_row()..);
+        for ((kind, name), row) in properties.chain(indicators) {
+            for tile in &self.tiles {
+                if let Some(lane) = tile.row(row).iter().position(|value| value.is_nan()) {
+                    let cause = format!("the {kind} `{name}` is not a number, or was not written");
+                    return Err(ModelError::fatal(cause).in_block(tile.first + lane));
+                }
+            }
+        }
+        Ok(())
+    }
+}

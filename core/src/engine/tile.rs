@@ -1,0 +1,286 @@
+//! A group of neighbouring blocks, evaluated at one point.
+
+use std::ops::Range;
+
+use super::Event;
+use super::context::{Context, Scratch, lane};
+use crate::{Batch, ModelError, Point, Result};
+
+/// The variables of up to [`Shape::width`](super::Shape) blocks, and all that follows from them.
+#[derive(Debug, Default)]
+pub(crate) struct Tile {
+    pub first: usize,
+    pub len: usize,
+    /// The rows that [`Context`] lists, with a lane per block.
+    pub data: Vec<f64>,
+    pub modes: Vec<u32>,
+    pub time: f64,
+    /// Whether the derived rows belong to the variables.
+    pub valid: bool,
+    /// Whether anything has changed since the last step's end.
+    pub touched: bool,
+    /// The transitions since the last accepted step.
+    pub log: Vec<Event>,
+    pub stop: Option<String>,
+    /// The largest scaled residual at the last step's end.
+    pub residual: f64,
+    /// The lowest value of each watched property then.
+    pub lowest: Vec<f64>,
+    pub evaluations: u64,
+    pub full_solves: u64,
+}
+
+impl Tile {
+    pub fn new(context: &Context, first: usize) -> Self {
+        let len = context.shape.width.min(context.shape.blocks - first);
+        let mut data = vec![0.0; context.sensitivity_row(context.shape.nx + 1) * len];
+        // What a model forgets to write then shows, instead of passing for zero.
+        data[context.shape.nv() * len..context.correction_row() * len].fill(f64::NAN);
+        let lowest = vec![f64::INFINITY; context.watched.len()];
+        Self { first, len, data, modes: vec![0; len], lowest, touched: true, ..Self::default() }
+    }
+
+    /// Takes on another tile's point, keeping its own storage.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.data.copy_from_slice(&other.data);
+        self.modes.copy_from_slice(&other.modes);
+        self.log.clone_from(&other.log);
+        (self.time, self.valid, self.touched) = (other.time, other.valid, true);
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.data[row * self.len..][..self.len]
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize, lane: usize) -> f64 {
+        self.data[row * self.len + lane]
+    }
+
+    #[inline]
+    pub fn at_mut(&mut self, row: usize, lane: usize) -> &mut f64 {
+        &mut self.data[row * self.len + lane]
+    }
+
+    #[inline]
+    pub fn active(&self, context: &Context, lane: usize) -> usize {
+        context.active[self.modes[lane] as usize]
+    }
+
+    /// Takes all variables from `y`, and drops what was derived from the old ones.
+    pub fn adopt(&mut self, y: &[f64]) {
+        self.data[..y.len()].copy_from_slice(y);
+        (self.valid, self.touched) = (false, true);
+    }
+
+    /// Takes the new variables, and marks the lanes that differ. Returns whether any does.
+    ///
+    /// If `z` is to be solved for, it is predicted to first order: `z += z_x Δx + z_t Δt`.
+    pub fn load(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        time: f64,
+        y: &[f64],
+    ) -> Result<bool> {
+        let (nx, nz, len) = (context.shape.nx, context.shape.nz, self.len);
+        let predict = context.solves_stages();
+        let y = &y[..if predict { nx } else { nx + nz } * len];
+        let elapsed = if context.layout.steady_constraints { 0.0 } else { time - self.time };
+        let everything = !self.valid || elapsed != 0.0;
+        self.time = time;
+        let lanes = &mut scratch.lanes[..len];
+        lanes.fill(if everything { lane::PENDING } else { lane::SETTLED });
+        scratch.previous[..nz * len].copy_from_slice(&self.data[nx * len..][..nz * len]);
+        if !everything
+            && !y.iter().zip(&self.data).fold(false, |any, (new, old)| any | (new != old))
+        {
+            return Ok(false);
+        }
+        self.require_finite(context, y)?;
+        for (new, old) in y.chunks_exact(len).zip(self.data.chunks_exact(len)) {
+            for ((state, new), old) in lanes.iter_mut().zip(new).zip(old) {
+                *state |= u8::from(new != old);
+            }
+        }
+        if predict && self.valid && nz > 0 {
+            let (variables, rest) = self.data.split_at_mut((nx + nz) * len);
+            let (x, z) = variables.split_at_mut(nx * len);
+            let sensitivities = &rest[(context.sensitivity_row(0) - nx - nz) * len..];
+            let mut rows = sensitivities.chunks_exact(len);
+            for (new, old) in y.chunks_exact(len).zip(x.chunks_exact(len)) {
+                for (z, slope) in z.chunks_exact_mut(len).zip(&mut rows) {
+                    for (((z, slope), new), old) in z.iter_mut().zip(slope).zip(new).zip(old) {
+                        *z += slope * (new - old);
+                    }
+                }
+            }
+            if elapsed != 0.0 {
+                z.iter_mut().zip(rows.flatten()).for_each(|(z, slope)| *z += slope * elapsed);
+            }
+        }
+        self.data[..y.len()].copy_from_slice(y);
+        (self.valid, self.touched) = (true, true);
+        Ok(true)
+    }
+
+    fn require_finite(&self, context: &Context, y: &[f64]) -> Result {
+        if y.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
+            return Ok(());
+        }
+        let index = y.iter().position(|value| !value.is_finite()).unwrap_or(0);
+        let variable = context.layout.variables().nth(index / self.len);
+        let name = variable.map_or("", |variable| &variable.name);
+        let cause = format!("`{name}` or its rate is not a finite number");
+        Err(ModelError::retry(cause).in_block(self.first + index % self.len))
+    }
+
+    /// Evaluates the constraints of some lanes and, if `linearize`, the correction and sensitivities.
+    pub fn evaluate(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        lanes: Range<usize>,
+        linearize: bool,
+    ) -> Result {
+        let (shape, len) = (&context.shape, self.len);
+        if shape.nz + shape.nw + shape.ns == 0 {
+            return Ok(());
+        }
+        self.evaluations += lanes.len() as u64;
+        let (variables, results) = self.data.split_at_mut(shape.nv() * len);
+        let batch = Batch {
+            order: 0,
+            time: &[self.time],
+            first_block: self.first + lanes.start,
+            modes: &self.modes[lanes.clone()],
+            targets: 0..lanes.len(),
+            values: &variables[lanes.start..],
+            stride: len,
+            out_stride: len,
+        };
+        let (out, workspace) = (&mut results[lanes.start..], &mut scratch.workspace[..]);
+        if !linearize || shape.nz == 0 {
+            return context.constraints(&batch, out, workspace);
+        }
+        let jacobian = &mut scratch.jacobian[lanes.start..];
+        match &context.hessenberg {
+            Some(reduced) => reduced.linearize(&batch, out, jacobian, workspace)?,
+            None => _ = context.system.linearize(&batch, out, jacobian, workspace)?,
+        }
+        if context.scalar {
+            self.eliminate_scalar(context, &mut scratch.jacobian, lanes);
+        } else {
+            lanes.for_each(|lane| self.eliminate(context, scratch, lane));
+        }
+        Ok(())
+    }
+
+    /// [`Self::eliminate`] along whole rows, for one constraint.
+    fn eliminate_scalar(&mut self, context: &Context, jacobian: &mut [f64], lanes: Range<usize>) {
+        let (nx, len) = (context.shape.nx, self.len);
+        let (by_x, rest) = jacobian.split_at_mut(nx * len);
+        let (by_z, by_time) = rest.split_at_mut(len);
+        let factors = &mut by_z[lanes.clone()];
+        factors.iter_mut().for_each(|slope| *slope = -1.0 / *slope);
+        let (known, derived) = self.data.split_at_mut(context.correction_row() * len);
+        let residual = &known[context.residual_row() * len..];
+        let sources = [residual].into_iter().chain(by_x.chunks_exact(len)).chain([&*by_time]);
+        let rows = derived.chunks_exact_mut(len).take(1 + context.sensitivity_columns());
+        for (row, source) in rows.zip(sources) {
+            let terms = source[lanes.clone()].iter().zip(&*factors);
+            row[lanes.clone()].iter_mut().zip(terms).for_each(|(out, (a, b))| *out = a * b);
+        }
+    }
+
+    /// Applies `−g_z⁻¹` to `g`, `g_x` and `g_t`. Inactive variables get zeros.
+    fn eliminate(&mut self, context: &Context, scratch: &mut Scratch, lane: usize) {
+        let (nx, nz, len) = (context.shape.nx, context.shape.nz, self.len);
+        let Scratch { jacobian, lu, column, .. } = scratch;
+        let active = self.active(context, lane);
+        let entry = |row: usize, column: usize| jacobian[(column * nz + row) * len + lane];
+        let reciprocal = entry(0, nx).recip();
+        if active > 1 {
+            lu.factor(active, |row, column| entry(row, nx + column));
+        }
+        for source in 0..=context.sensitivity_columns() {
+            for (row, slot) in column.iter_mut().enumerate() {
+                *slot = match source {
+                    _ if row >= active => 0.0,
+                    0 => -self.at(context.residual_row() + row, lane),
+                    _ if source <= nx => -entry(row, source - 1),
+                    _ => -entry(row, nx + nz),
+                };
+            }
+            match active {
+                0 => {}
+                1 => column[0] *= reciprocal,
+                _ => lu.solve(column),
+            }
+            for (row, value) in column.iter().enumerate() {
+                *self.at_mut(context.correction_row() + source * nz + row, lane) = *value;
+            }
+        }
+    }
+
+    /// One lane's largest scaled residual; NaN if any is.
+    pub fn lane_residual(&self, context: &Context, lane: usize) -> f64 {
+        let weights = context.residual_weights[..self.active(context, lane)].iter().enumerate();
+        weights.fold(0.0, |most, (row, weight)| {
+            larger(most, (self.at(context.residual_row() + row, lane) * weight).abs())
+        })
+    }
+
+    /// Records the residual and the lowest properties at a step's end.
+    pub fn measure(&mut self, context: &Context) {
+        self.residual = if context.scalar {
+            -least(self.row(context.residual_row()), |g| -g.abs()) * context.residual_weights[0]
+        } else {
+            (0..self.len).fold(0.0, |most, lane| larger(most, self.lane_residual(context, lane)))
+        };
+        for (slot, property) in context.watched.iter().enumerate() {
+            self.lowest[slot] = least(self.row(context.shape.nv() + property), |value| value);
+        }
+    }
+
+    /// Lends one lane to the model. `buffer` is left holding the lane's new variables.
+    pub fn with_point<T>(
+        &mut self,
+        context: &Context,
+        buffer: &mut [f64],
+        lane: usize,
+        call: impl FnOnce(&mut Point) -> Result<T>,
+    ) -> Result<T> {
+        buffer.iter_mut().enumerate().for_each(|(row, slot)| *slot = self.at(row, lane));
+        let (x, z) = buffer.split_at_mut(context.shape.nx);
+        let block = self.first + lane;
+        let mut point = Point { time: self.time, block, mode: self.modes[lane], x, z };
+        let result = call(&mut point).map_err(|error| error.in_block(block))?;
+        if point.mode as usize >= context.active.len() {
+            let cause = format!("the model chose mode {}, which it does not declare", point.mode);
+            return Err(ModelError::fatal(cause).in_block(block));
+        }
+        self.modes[lane] = point.mode;
+        buffer.iter().enumerate().for_each(|(row, value)| *self.at_mut(row, lane) = *value);
+        Ok(result)
+    }
+}
+
+/// The maximum, but NaN if either is.
+#[inline]
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    if b > a || b.is_nan() { b } else { a }
+}
+
+/// The least of `map` over a row, in a form that vectorises. It passes over NaN.
+#[inline]
+pub(crate) fn least(row: &[f64], map: impl Fn(f64) -> f64) -> f64 {
+    let lesser = |a: f64, b: f64| if b < a { b } else { a };
+    let (groups, rest) = row.as_chunks::<4>();
+    let mut partial = [f64::INFINITY; 4];
+    for group in groups {
+        partial = std::array::from_fn(|i| lesser(partial[i], map(group[i])));
+    }
+    rest.iter().map(|&value| map(value)).chain(partial).fold(f64::INFINITY, lesser)
+}
