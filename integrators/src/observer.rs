@@ -150,6 +150,8 @@ pub struct Summary {
     pub invariant_drift: Vec<(String, f64)>,
     /// The lowest value of each property that asks for it.
     pub lowest: Vec<Lowest>,
+    /// What the user should know about how the run went.
+    pub warnings: Vec<String>,
 }
 
 /// Why a model cannot be run with these settings.

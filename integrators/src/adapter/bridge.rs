@@ -1,0 +1,246 @@
+//! The engine as diffsol's `M y' = F(t, y)`.
+
+use std::cell::{OnceCell, RefCell};
+
+use diffsol::matrix::sparsity::MatrixSparsity;
+use diffsol::{
+    ConstantOp, LinearOp, NonLinearOp, NonLinearOpJacobian, OdeEquations, OdeEquationsRef, Op,
+};
+use tieline_core::engine::{Form, Jacobian, Moment};
+use tieline_core::{ModelError, Result};
+
+use super::backend::Backend;
+use crate::stepper::Shared;
+
+/// The rate that stands for a refusal under an explicit method, whose error test cannot take NaN.
+const HUGE: f64 = 1e100;
+
+/// What the equations and the stepper both use.
+pub(super) struct Bridge<'a> {
+    pub shared: &'a Shared,
+    pub form: Form,
+    pub size: usize,
+    has_mass: bool,
+    /// diffsol integrates `y − offset`. Adding a projection to the offset moves the solver's whole
+    /// history with it, where changing its state would send BDF back to first order.
+    pub offset: RefCell<Vec<f64>>,
+    /// The diagonal of `M`: 0 for an active constraint of the DAE, otherwise 1.
+    pub mass: RefCell<Vec<f64>>,
+    /// The model's latest refusal. diffsol's right side cannot fail, so the cause is kept here.
+    pub refusal: RefCell<Option<ModelError>>,
+    state: RefCell<Vec<f64>>,
+    jacobian: RefCell<Option<(Jacobian, Vec<f64>)>>,
+}
+
+impl<'a> Bridge<'a> {
+    pub fn new(shared: &'a Shared) -> Self {
+        let engine = shared.engine.borrow();
+        let (zeros, implicit) = (engine.shape().zeros(), shared.settings.method.is_implicit());
+        let solved = engine.integrated() == engine.shape().nx;
+        let form = if implicit && solved { Form::Dae } else { Form::Differentiated };
+        Self {
+            shared,
+            form,
+            size: zeros.len(),
+            has_mass: form == Form::Dae && engine.shape().nz > 0,
+            offset: zeros.clone().into(),
+            mass: vec![1.0; zeros.len()].into(),
+            refusal: None.into(),
+            jacobian: implicit.then(|| (Jacobian::new(&engine, form), zeros.clone())).into(),
+            state: zeros.into(),
+        }
+    }
+
+    /// The state that diffsol's vector stands for.
+    #[inline]
+    pub fn shift(&self, vector: &[f64], out: &mut [f64]) {
+        let offset = self.offset.borrow();
+        out.iter_mut()
+            .zip(vector.iter().zip(&*offset))
+            .for_each(|(y, (u, offset))| *y = u + offset);
+    }
+
+    #[inline]
+    fn try_rates(&self, time: f64, state: &mut [f64], out: &mut [f64]) -> Result {
+        let engine = &mut *self.shared.engine.borrow_mut();
+        self.shared.count(|work| work.rate_evaluations += 1);
+        if self.form == Form::Dae {
+            engine.evaluate_as_given(time, state)?;
+            engine.dae_residual(out)?;
+        } else {
+            engine.evaluate(time, state, Moment::Stage)?;
+            engine.rates(out)?;
+        }
+        if out.iter().fold(true, |all, rate| all & rate.is_finite()) {
+            return Ok(());
+        }
+        let (shape, layout) = (engine.shape(), engine.layout());
+        let mut places = (0..shape.blocks)
+            .flat_map(|b| layout.variables().enumerate().map(move |(row, v)| (b, row, v)));
+        Err(match places.find(|&(block, row, _)| !out[shape.index(block, row)].is_finite()) {
+            Some((block, _, v)) => {
+                ModelError::retry(format!("the equation of `{}` is not a finite number", v.name))
+                    .in_block(block)
+            }
+            None => ModelError::retry("a supply is not a finite number"),
+        })
+    }
+
+    #[inline]
+    fn rates(&self, time: f64, vector: &[f64], out: &mut [f64]) {
+        let (state, refusal) = (&mut *self.state.borrow_mut(), &mut *self.refusal.borrow_mut());
+        self.shift(vector, state);
+        // What follows from a refusal says nothing new, and must not replace its message.
+        let tainted =
+            |error: &ModelError| !error.is_retry() || !state.iter().all(|y| y.abs() < HUGE.sqrt());
+        if !refusal.as_ref().is_some_and(tainted) {
+            match self.try_rates(time, state, out) {
+                Ok(()) => return,
+                Err(error) => *refusal = Some(error),
+            }
+        }
+        out.fill(if self.shared.settings.method.is_implicit() { f64::NAN } else { HUGE });
+    }
+
+    /// Updates the Jacobian, and visits its entries. Where the model refuses, the old ones serve.
+    fn jacobian(&self, point: Option<(f64, &[f64])>, visit: impl FnMut(usize, usize, f64)) {
+        let Some((jacobian, rates)) = &mut *self.jacobian.borrow_mut() else { return };
+        if let Some((time, vector)) = point {
+            self.shared.count(|work| work.jacobians += 1);
+            let state = &mut *self.state.borrow_mut();
+            self.shift(vector, state);
+            let ready =
+                if self.form == Form::Dae { Ok(()) } else { self.try_rates(time, state, rates) };
+            let result = ready
+                .and_then(|()| jacobian.evaluate(&self.shared.engine.borrow(), time, state, rates));
+            if let Err(error) = result {
+                self.refusal.borrow_mut().get_or_insert(error);
+            }
+        }
+        jacobian.for_each(visit);
+    }
+}
+
+/// The bridge, for one kind of matrix.
+pub(super) struct Equations<'a, M: Backend> {
+    bridge: &'a Bridge<'a>,
+    context: M::C,
+    /// From the block structure. diffsol's own probe is quadratic and sees the first mode only.
+    pattern: OnceCell<Option<M::Sparsity>>,
+}
+
+impl<'a, M: Backend> Equations<'a, M> {
+    pub fn new(bridge: &'a Bridge<'a>) -> Self {
+        Self { bridge, context: M::C::default(), pattern: OnceCell::new() }
+    }
+}
+
+/// Each of the operators that diffsol asks the equations for.
+pub(super) struct Part<'a, M: Backend>(&'a Bridge<'a>, &'a M::C, &'a OnceCell<Option<M::Sparsity>>);
+
+macro_rules! operator {
+    ($type:ident, $bridge:tt, $context:tt) => {
+        impl<M: Backend> Op for $type<'_, M> {
+            type T = f64;
+            type V = M::V;
+            type M = M;
+            type C = M::C;
+
+            fn context(&self) -> &M::C {
+                std::borrow::Borrow::borrow(&self.$context)
+            }
+            fn nstates(&self) -> usize {
+                self.$bridge.size
+            }
+            fn nout(&self) -> usize {
+                self.$bridge.size
+            }
+            fn nparams(&self) -> usize {
+                0
+            }
+        }
+    };
+}
+
+operator!(Equations, bridge, context);
+operator!(Part, 0, 1);
+
+impl<M: Backend> NonLinearOp for Part<'_, M> {
+    fn call_inplace(&self, x: &M::V, t: f64, y: &mut M::V) {
+        self.0.rates(t, M::slice(x), M::slice_mut(y));
+    }
+}
+
+impl<M: Backend> NonLinearOpJacobian for Part<'_, M> {
+    fn jac_mul_inplace(&self, x: &M::V, t: f64, v: &M::V, y: &mut M::V) {
+        let (v, y) = (M::slice(v), M::slice_mut(y));
+        y.fill(0.0);
+        self.0.jacobian(Some((t, M::slice(x))), |row, column, value| y[row] += value * v[column]);
+    }
+
+    fn jacobian_inplace(&self, x: &M::V, t: f64, matrix: &mut M) {
+        self.0.jacobian(Some((t, M::slice(x))), |row, column, value| {
+            *matrix.entry(row, column) = value
+        });
+    }
+
+    fn jacobian_sparsity(&self) -> Option<M::Sparsity> {
+        let make = || {
+            let mut entries = Vec::new();
+            self.0.jacobian(None, |row, column, _| entries.push((row, column)));
+            M::Sparsity::try_from_indices(self.0.size, self.0.size, entries).ok()
+        };
+        M::is_sparse().then(|| self.2.get_or_init(make).clone())?
+    }
+}
+
+impl<M: Backend> LinearOp for Part<'_, M> {
+    fn gemv_inplace(&self, x: &M::V, _: f64, beta: f64, y: &mut M::V) {
+        let mass = self.0.mass.borrow();
+        for (y, (x, mass)) in M::slice_mut(y).iter_mut().zip(M::slice(x).iter().zip(&*mass)) {
+            *y = mass * x + if beta == 0.0 { 0.0 } else { beta * *y };
+        }
+    }
+
+    fn matrix_inplace(&self, _: f64, matrix: &mut M) {
+        self.0.mass.borrow().iter().enumerate().for_each(|(i, mass)| *matrix.entry(i, i) = *mass);
+    }
+
+    fn sparsity(&self) -> Option<M::Sparsity> {
+        M::is_sparse().then(|| M::Sparsity::new_diagonal(self.0.size))
+    }
+}
+
+impl<M: Backend> ConstantOp for Part<'_, M> {
+    // The stepper writes each start into the solver's state itself.
+    fn call_inplace(&self, _: f64, y: &mut M::V) {
+        M::slice_mut(y).fill(0.0);
+    }
+}
+
+impl<'p, M: Backend> OdeEquationsRef<'p> for Equations<'_, M> {
+    type Rhs = Part<'p, M>;
+    type Mass = Part<'p, M>;
+    type Root = Part<'p, M>;
+    type Init = Part<'p, M>;
+    type Out = Part<'p, M>;
+    type Reset = Part<'p, M>;
+}
+
+impl<M: Backend> OdeEquations for Equations<'_, M> {
+    fn rhs(&self) -> Part<'_, M> {
+        Part(self.bridge, &self.context, &self.pattern)
+    }
+
+    fn mass(&self) -> Option<Part<'_, M>> {
+        self.bridge.has_mass.then(|| self.rhs())
+    }
+
+    fn init(&self) -> Part<'_, M> {
+        self.rhs()
+    }
+
+    fn set_params(&mut self, _: &M::V) {}
+
+    fn get_params(&self, _: &mut M::V) {}
+}

@@ -1,0 +1,81 @@
+//! The one place that knows diffsol.
+//!
+//! diffsol steps and interpolates. Events, restarts, consistent values and the sparsity pattern stay
+//! with the engine, so they behave as they do under the half-explicit methods.
+
+mod backend;
+mod bridge;
+mod stepping;
+
+use diffsol::{
+    BdfState, DiffsolError, FaerSparseLU, NalgebraLU, OdeBuilder, OdeSolverProblem, OdeSolverState,
+    RkState, Tableau,
+};
+
+use self::backend::{Backend, Dense, Sparse};
+use self::bridge::{Bridge, Equations};
+use self::stepping::{Adapted, Start};
+use crate::stepper::{Memory, Shared, Stepper};
+use crate::{Method, StepSize};
+
+/// Up to this many unknowns a dense factorisation is the quicker one.
+const DENSE_SIZE: usize = 64;
+
+type Problem<'a, M> = OdeSolverProblem<Equations<'a, M>>;
+
+/// Lends `run` a stepper of the settings' method. The solver borrows its problem, so it cannot be
+/// returned.
+pub(crate) fn with_stepper<T>(
+    shared: &Shared,
+    memory: Memory,
+    run: impl FnOnce(&mut dyn Stepper) -> T,
+) -> T {
+    let (bridge, method) = (Bridge::new(shared), shared.settings.method);
+    macro_rules! solve {
+        ($matrix:ty, $state:ident, |$problem:ident, $start:ident| $solver:expr) => {{
+            let built = problem::<$matrix>(&bridge);
+            let make = |start: &Start| {
+                let $problem =
+                    built.as_ref().map_err(|error| DiffsolError::Other(error.to_string()))?;
+                let mut $start = $state::new_without_initialise($problem)?;
+                start.write::<$matrix>($start.as_mut());
+                $solver
+            };
+            run(&mut Adapted::new(&bridge, make, memory))
+        }};
+    }
+    let tableau = if method == Method::TrBdf2 { Tableau::tr_bdf2 } else { Tableau::esdirk34 };
+    match (method, bridge.size <= DENSE_SIZE) {
+        (Method::Tsit45, _) => {
+            solve!(Dense, RkState, |problem, state| problem.tsit45_solver(state))
+        }
+        (Method::Bdf, true) => {
+            solve!(Dense, BdfState, |problem, state| problem.bdf_solver::<NalgebraLU<f64>>(state))
+        }
+        (Method::Bdf, false) => solve!(Sparse, BdfState, |problem, state| problem
+            .bdf_solver::<FaerSparseLU<f64>>(state)),
+        (_, true) => solve!(Dense, RkState, |problem, state| problem
+            .sdirk_solver::<NalgebraLU<f64>, Dense>(state, tableau())),
+        (_, false) => solve!(Sparse, RkState, |problem, state| problem
+            .sdirk_solver::<FaerSparseLU<f64>, diffsol::FaerMat<f64>>(state, tableau())),
+    }
+}
+
+fn problem<'a, M: Backend>(bridge: &'a Bridge<'a>) -> Result<Problem<'a, M>, DiffsolError> {
+    let (shared, engine) = (bridge.shared, bridge.shared.engine.borrow());
+    // The supplies are quadratures, which take no part in the error test.
+    let mut atol = vec![1e100; bridge.size];
+    for block in 0..engine.shape().blocks {
+        for (row, typical) in engine.typical().iter().enumerate() {
+            atol[engine.shape().index(block, row)] = shared.tolerance(*typical, 0.0);
+        }
+    }
+    let builder = OdeBuilder::<M>::new().rtol(shared.settings.rtol).atol(atol);
+    let mut problem = builder.build_from_eqn(Equations::<M>::new(bridge))?;
+    let options = &mut problem.ode_options;
+    // diffsol's limit counts all steps of a run; the run loop has its own.
+    options.max_number_timesteps = usize::MAX;
+    options.min_timestep = 1e-100;
+    options.fixed_step = shared.settings.step != StepSize::Adaptive;
+    Ok(problem)
+}

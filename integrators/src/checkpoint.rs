@@ -1,0 +1,102 @@
+//! A run's progress as named arrays, and back.
+
+use tieline_core::engine::Engine;
+
+use crate::run::Progress;
+use crate::stepper::Memory;
+use crate::{Checkpoint, SetupError, Work};
+
+fn counters(work: &mut Work) -> [&mut u64; 7] {
+    let Work {
+        steps,
+        rejected_steps,
+        rate_evaluations,
+        constraint_evaluations,
+        full_solves,
+        jacobians,
+        events,
+    } = work;
+    [
+        steps,
+        rejected_steps,
+        rate_evaluations,
+        constraint_evaluations,
+        full_solves,
+        jacobians,
+        events,
+    ]
+}
+
+impl Progress {
+    /// Variables are stored block by block, so the file does not depend on how tiles are laid out.
+    pub fn save(&self, engine: &Engine, mut work: Work) -> Checkpoint {
+        let (shape, nv) = (engine.shape(), engine.shape().nv());
+        let arrays = [
+            ("time", vec![self.time]),
+            (
+                "variables",
+                (0..shape.supply()).map(|i| self.y[shape.index(i / nv, i % nv)]).collect(),
+            ),
+            ("supplies", self.y[shape.supply()..].to_vec()),
+            ("modes", engine.modes().map(f64::from).collect()),
+            ("sides", self.watch.sides.clone()),
+            ("step_control", vec![self.memory.step, self.memory.error]),
+            ("last_samples", self.sampler.last.to_vec()),
+            ("initial_invariants", self.sampler.initial.concat()),
+            ("max_residual", vec![self.max_residual]),
+            (
+                "lowest",
+                self.lowest.iter().flat_map(|l| [l.value, l.time, l.block as f64]).collect(),
+            ),
+            ("work", counters(&mut work).map(|count| *count as f64).to_vec()),
+        ];
+        Checkpoint {
+            arrays: arrays.into_iter().map(|(name, values)| (name.into(), values)).collect(),
+        }
+    }
+
+    /// Moves a fresh run and its engine to a checkpoint, and returns the work done up to it.
+    pub fn load(
+        &mut self,
+        engine: &mut Engine,
+        checkpoint: &Checkpoint,
+    ) -> Result<Work, SetupError> {
+        let misfit = |what: &str| {
+            SetupError::new("", format!("the checkpoint does not fit this case: {what}"))
+        };
+        let array = |name: &str, length: usize| {
+            let values = checkpoint.arrays.get(name).filter(|values| values.len() == length);
+            values.ok_or_else(|| misfit(&format!("`{name}` is missing or has another length")))
+        };
+        let (shape, nv) = (*engine.shape(), engine.shape().nv());
+        self.time = array("time", 1)?[0];
+        for (i, value) in array("variables", shape.supply())?.iter().enumerate() {
+            self.y[shape.index(i / nv, i % nv)] = *value;
+        }
+        self.y[shape.supply()..].copy_from_slice(array("supplies", shape.invariants)?);
+        let modes: Vec<_> = array("modes", shape.blocks)?.iter().map(|&mode| mode as u32).collect();
+        if modes.iter().any(|&mode| mode as usize >= engine.layout().modes.len().max(1)) {
+            return Err(misfit("it has a mode that the model lacks"));
+        }
+        engine.set_modes(&modes);
+        engine.restore(self.time, &mut self.y).map_err(|error| misfit(error.message()))?;
+        self.watch.rearm(engine);
+        self.watch.sides = array("sides", self.watch.sides.len())?.clone();
+        let (control, last) = (array("step_control", 2)?, array("last_samples", 2)?);
+        self.memory = Memory { step: control[0], error: control[1] };
+        self.sampler.last = [last[0], last[1]];
+        self.sampler.initial =
+            array("initial_invariants", 2 * shape.invariants)?.as_chunks().0.to_vec();
+        self.max_residual = array("max_residual", 1)?[0];
+        let records = array("lowest", 3 * self.lowest.len())?.chunks(3);
+        for (lowest, record) in self.lowest.iter_mut().zip(records) {
+            (lowest.value, lowest.time, lowest.block) = (record[0], record[1], record[2] as usize);
+        }
+        let mut work = Work::default();
+        counters(&mut work)
+            .into_iter()
+            .zip(array("work", 7)?)
+            .for_each(|(count, value)| *count = *value as u64);
+        Ok(work)
+    }
+}

@@ -1,0 +1,120 @@
+//! PHEM56: Murua's partitioned half-explicit Runge-Kutta method for index 2.
+//!
+//! ```text
+//! Y_i = y + h Σ_{j<i} a_ij K_j      K_i = f(t + c_i h, Y_i, Z_i)      0 = g(t + d_i h, y + h Σ_{j≤i} p_ij K_j)
+//! ```
+
+use tieline_core::engine::{Engine, Shape, StageScratch};
+use tieline_core::{ModelError, Result};
+
+use crate::StepSize;
+use crate::pace::Scheme;
+use crate::stepper::Shared;
+use crate::tableau::{DOPRI5, MAX_STAGES, PHEM56_D, PHEM56_DENSE, PHEM56_P};
+
+pub(crate) struct Phem<'a> {
+    shared: &'a Shared,
+    shape: Shape,
+    stages: Vec<Vec<f64>>,
+    /// The known part of the point at which a stage imposes the constraint.
+    base: Vec<f64>,
+    /// The last stage's `z`, from which the next one starts.
+    guess: Vec<f64>,
+    scratch: StageScratch,
+}
+
+impl<'a> Phem<'a> {
+    pub fn new(shared: &'a Shared) -> Self {
+        let shape = *shared.engine.borrow().shape();
+        let (stages, base) = (vec![shape.zeros(); MAX_STAGES], shape.zeros());
+        Self {
+            shared,
+            shape,
+            stages,
+            base,
+            guess: vec![0.0; shape.nz],
+            scratch: StageScratch::default(),
+        }
+    }
+}
+
+fn advance(
+    shape: &Shape,
+    out: &mut [f64],
+    y: &[f64],
+    step: f64,
+    weights: &[f64],
+    stages: &[Vec<f64>],
+) {
+    let terms: [_; MAX_STAGES] =
+        std::array::from_fn(|i| (step * weights.get(i).unwrap_or(&0.0), &stages[i][..]));
+    shape.combine(out, y, &terms);
+}
+
+impl Scheme for Phem<'_> {
+    fn begin(&mut self, engine: &mut Engine) -> Result<(&[f64], f64)> {
+        self.shared.count(|work| work.rate_evaluations += 1);
+        let stable_step = engine.rates(&mut self.stages[0])?;
+        Ok((&self.stages[0], stable_step))
+    }
+
+    fn attempt(
+        &mut self,
+        engine: &mut Engine,
+        (time, end): (f64, f64),
+        y: &[f64],
+        next: &mut [f64],
+    ) -> Result<(f64, usize)> {
+        let Self { shared, shape, stages, base, guess, scratch } = self;
+        let reduced =
+            engine.hessenberg().ok_or_else(|| ModelError::fatal("phem56 needs index 2"))?;
+        let (step, mode, z) =
+            (end - time, engine.modes().next().unwrap_or(0), shape.nx..shape.nv());
+        guess.copy_from_slice(&y[z.clone()]);
+        for stage in 1..MAX_STAGES {
+            let (known, own) = PHEM56_P[stage].split_at(stage);
+            advance(shape, next, y, step, DOPRI5.a[stage], stages);
+            advance(shape, base, y, step, known, stages);
+            next[z.clone()].copy_from_slice(guess);
+            let target = (time + PHEM56_D[stage] * step, &base[..], step * own[0]);
+            let point = (time + DOPRI5.c[stage] * step, &mut *next);
+            let evaluations =
+                reduced.solve_stage(mode, point, target, &mut stages[stage], scratch)?;
+            shared.count(|work| {
+                work.rate_evaluations += evaluations;
+                work.constraint_evaluations += evaluations;
+            });
+            guess.copy_from_slice(&next[z.clone()]);
+        }
+        if shared.settings.step != StepSize::Adaptive {
+            return Ok((0.0, 0));
+        }
+        // The embedded solution is put on the constraint before it is compared.
+        advance(shape, base, next, -step, DOPRI5.error.unwrap_or_default(), stages);
+        reduced.nudge(mode, end, base, scratch)?;
+        Ok(shape.norm(shape.nx, |i, row| {
+            (next[i] - base[i])
+                / shared.tolerance(engine.typical()[row], y[i].abs().max(next[i].abs()))
+        }))
+    }
+
+    fn accept(&mut self, _: bool) {}
+
+    /// The quartic through both ends, their slopes and the point at `d = 19/30`: the cubic Hermite
+    /// polynomial, plus the multiple of `θ² (1 − θ)²` that takes it through that point.
+    fn interpolate(&self, theta: f64, step: f64, y: &[f64], out: &mut [f64]) {
+        let hermite = |stage: usize, s: f64| {
+            let slope = match stage {
+                0 => s * (1.0 - s) * (1.0 - s),
+                6 => s * s * (s - 1.0),
+                _ => 0.0,
+            };
+            s * s * (3.0 - 2.0 * s) * DOPRI5.b[stage] + slope
+        };
+        let d = PHEM56_D[6];
+        let bubble = (theta * (1.0 - theta) / (d * (1.0 - d))).powi(2);
+        let weights: [_; MAX_STAGES] =
+            std::array::from_fn(|i| hermite(i, theta) + bubble * (PHEM56_DENSE[i] - hermite(i, d)));
+        advance(&self.shape, out, y, step, &weights, &self.stages);
+    }
+}

@@ -1,0 +1,314 @@
+//! The run loop: step, handle events, sample, repeat.
+
+use tieline_core::engine::{Engine, Event, Moment};
+use tieline_core::{ModelError, Result};
+
+use crate::chatter::Chatter;
+use crate::locate::Watch;
+use crate::sampler::{Due, OBSERVER, Sampler, slack, unwritten};
+use crate::stepper::{Fault, Memory, Shared, Stepper};
+use crate::{Control, Lowest, Observer, Status, StepSize, Summary, Work};
+
+/// Steps between two looks at whether the end is within reach.
+const OUTLOOK_STEPS: u64 = 100_000;
+
+/// What a run has come to at the end of a step. A checkpoint holds exactly this.
+pub(crate) struct Progress {
+    pub time: f64,
+    pub y: Vec<f64>,
+    pub memory: Memory,
+    pub watch: Watch,
+    pub sampler: Sampler,
+    pub max_residual: f64,
+    pub lowest: Vec<Lowest>,
+}
+
+/// A run under way.
+pub(crate) struct Run<'a> {
+    shared: &'a Shared,
+    observer: &'a mut dyn Observer,
+    progress: Progress,
+    locate: bool,
+    /// The state at the end of the present step.
+    next: Vec<f64>,
+    /// An engine and a state for points within a step, made when first needed. They leave the main
+    /// engine alone, so that output times do not change the solution.
+    probe: Option<(Engine, Vec<f64>)>,
+    events: Vec<Event>,
+    chatter: Chatter,
+    /// The time at the last look ahead.
+    outlook: f64,
+}
+
+type Flow<T> = std::result::Result<T, Fault>;
+
+impl<'a> Run<'a> {
+    pub fn new(
+        shared: &'a Shared,
+        observer: &'a mut dyn Observer,
+        progress: Progress,
+        locate: bool,
+    ) -> Self {
+        let (next, outlook) = (progress.y.clone(), progress.time);
+        Self {
+            shared,
+            observer,
+            progress,
+            locate,
+            next,
+            probe: None,
+            events: Vec::new(),
+            chatter: Chatter::default(),
+            outlook,
+        }
+    }
+
+    /// Runs to the end, a stop, an interruption or a failure.
+    pub fn drive(mut self, stepper: &mut dyn Stepper) -> Summary {
+        let status = self.advance(stepper).unwrap_or_else(|fault| self.fail(&fault));
+        let (engine, work) = (self.shared.engine.borrow(), self.work());
+        let names = engine.layout().invariants().map(|invariant| invariant.name.clone());
+        let mut warnings = Vec::new();
+        if self.shared.settings.step != StepSize::Adaptive && work.rejected_steps > 0 {
+            warnings.push(format!(
+                "the fixed step was cut {} times because it led to a state that could not be solved",
+                work.rejected_steps
+            ));
+        }
+        Summary {
+            status,
+            time: self.progress.time,
+            work,
+            max_constraint_residual: self.progress.max_residual,
+            final_constraint_residual: engine.residual(),
+            invariant_drift: names
+                .zip(self.progress.sampler.drift.iter().map(|drift| drift.abs()))
+                .collect(),
+            lowest: self.progress.lowest,
+            warnings,
+        }
+    }
+
+    fn work(&self) -> Work {
+        let (mut work, main) = (self.shared.work.get(), self.shared.engine.borrow());
+        let probe = self.probe.as_ref().map_or(0, |(probe, _)| probe.evaluations());
+        work.constraint_evaluations += main.evaluations() + probe;
+        work.full_solves += main.full_solves();
+        work
+    }
+
+    fn advance(&mut self, stepper: &mut dyn Stepper) -> Flow<Status> {
+        let settings = &self.shared.settings;
+        let mut stop = self.shared.engine.borrow_mut().accept(&mut self.events);
+        let mut from = self.progress.time;
+        loop {
+            self.arrive(from, stop.is_some())?;
+            let time = self.progress.time;
+            match stop {
+                Some(reason) => return Ok(Status::Stopped(reason)),
+                None if time >= settings.end => return Ok(Status::Completed),
+                None => {}
+            }
+            let control = self.observer.step(time);
+            if control != Control::Continue {
+                self.progress.memory = stepper.memory();
+                let checkpoint = self.progress.save(&self.shared.engine.borrow(), self.work());
+                self.observer.checkpoint(&checkpoint).map_err(unwritten)?;
+                if control == Control::Interrupt {
+                    return Ok(Status::Interrupted);
+                }
+            }
+            self.require_prospect()?;
+            let end = stepper.step(time, &self.progress.y, &mut self.next)?;
+            self.shared.count(|work| work.steps += 1);
+            (from, stop) = (time, self.finish_step(stepper, end)?);
+        }
+    }
+
+    /// Takes note of the point that the engine stands at, after a step from the time `from`.
+    fn arrive(&mut self, from: f64, stopping: bool) -> Flow<()> {
+        let (settings, engine) = (&self.shared.settings, &mut *self.shared.engine.borrow_mut());
+        let Progress { time, ref y, ref mut sampler, ref mut max_residual, ref mut lowest, .. } =
+            self.progress;
+        *max_residual = max_residual.max(engine.residual());
+        for (slot, record) in lowest.iter_mut().enumerate() {
+            if let Some((value, block)) = engine.lowest(slot, record.value) {
+                (record.value, record.time, record.block) = (value, time, block);
+            }
+        }
+        let (mut due, slack) = (sampler.next(settings), slack(time, settings));
+        if due.time > time + slack {
+            due = Due { time, series: false, profile: false };
+        }
+        let unsampled = sampler.last.map(|last| stopping && last < time - slack);
+        due.series |=
+            unsampled[0] || sampler.wants_step(settings, engine.shape().blocks, (from, time));
+        due.profile |= unsampled[1];
+        if due.series || due.profile {
+            sampler.emit(due, engine, y, self.observer)?;
+        }
+        self.shared.count(|work| work.events += self.events.len() as u64);
+        for event in self.events.drain(..) {
+            self.observer.event(&event).map_err(unwritten)?;
+            if self.locate {
+                self.chatter.record(&event, settings, engine.layout())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Handles the events and samples of the step to `end`, and moves the run to where it goes on
+    /// from. Returns the reason to stop, if an event gave one.
+    fn finish_step(&mut self, stepper: &mut dyn Stepper, end: f64) -> Flow<Option<String>> {
+        let mut from = self.progress.time;
+        while self.locate
+            && from < end
+            && self.progress.watch.any_fired(&self.shared.engine.borrow())
+        {
+            let Self { shared, progress: Progress { watch, y, .. }, probe, .. } = self;
+            let (engine, state) = probe_of(probe, shared);
+            from = watch.locate((from, end), engine, |engine, time| {
+                look(shared, stepper, y, time, engine, state)
+            })?;
+            if self.sample_until(stepper, from)? {
+                let (engine, state) = probe_of(&mut self.probe, self.shared);
+                look(self.shared, stepper, &self.progress.y, from, engine, state)?;
+            }
+            let (engine, state) = probe_of(&mut self.probe, self.shared);
+            let changed = engine.fire(&self.progress.watch.fired(), state)?;
+            let stop = engine.accept(&mut self.events);
+            if changed || stop.is_some() {
+                let main = &mut *self.shared.engine.borrow_mut();
+                main.copy_from(engine);
+                main.restore(from, state)?;
+                std::mem::swap(&mut self.progress.y, state);
+                self.progress.time = from;
+                return self.restart(stepper, main, end - from).map(|()| stop);
+            }
+            // An event that changes nothing leaves the step as it was.
+            self.progress.watch.rearm(engine);
+        }
+        self.sample_until(stepper, end)?;
+        let step = end - std::mem::replace(&mut self.progress.time, end);
+        std::mem::swap(&mut self.progress.y, &mut self.next);
+        let (engine, known) = (&mut *self.shared.engine.borrow_mut(), self.events.len());
+        let mut stop = engine.accept(&mut self.events);
+        let mut changed = self.events.len() > known;
+        if !self.locate && self.progress.watch.any_fired(engine) {
+            changed |= engine.fire(&self.progress.watch.fired(), &mut self.progress.y)?;
+            stop = stop.or(engine.accept(&mut self.events));
+        }
+        if changed {
+            self.restart(stepper, engine, step)?;
+        } else {
+            self.progress.watch.rearm(engine);
+        }
+        Ok(stop)
+    }
+
+    /// Starts afresh from the engine's point, after an event within a step of about this size.
+    fn restart(&mut self, stepper: &mut dyn Stepper, main: &mut Engine, step: f64) -> Flow<()> {
+        stepper.restart();
+        let Progress { time, ref y, ref mut watch, .. } = self.progress;
+        watch.rearm(main);
+        if watch.has_crossings() {
+            let (engine, state) = self.probe.get_or_insert_with(|| (main.sibling(), y.clone()));
+            let moment = 1e-8 * step.max(1e-3 * (time - self.shared.settings.start));
+            main.rates(&mut self.next)?;
+            main.shape().combine(state, y, &[(moment, &self.next)]);
+            engine.copy_from(main);
+            if engine.evaluate(time + moment, state, Moment::Stage).is_ok() {
+                watch.look_ahead(engine);
+            }
+        }
+        Ok(())
+    }
+
+    /// Samples the times before `limit` within the present step. Returns whether there were any.
+    fn sample_until(&mut self, stepper: &mut dyn Stepper, limit: f64) -> Flow<bool> {
+        let (settings, mut any) = (&self.shared.settings, false);
+        loop {
+            let due = self.progress.sampler.next(settings);
+            if due.time >= limit - slack(limit, settings) {
+                return Ok(any);
+            }
+            let (engine, state) = probe_of(&mut self.probe, self.shared);
+            look(self.shared, stepper, &self.progress.y, due.time, engine, state)?;
+            self.progress.sampler.emit(due, engine, state, self.observer)?;
+            any = true;
+        }
+    }
+
+    /// Fails a run that has used up its steps, or that plainly will.
+    fn require_prospect(&mut self) -> Flow<()> {
+        let (settings, steps, time) =
+            (&self.shared.settings, self.shared.work.get().steps, self.progress.time);
+        let limit = settings.max_steps;
+        let explicit = settings.step == StepSize::Adaptive && !settings.method.is_implicit();
+        let cause = if steps >= limit {
+            format!("the limit of {limit} steps is reached")
+        } else if explicit && steps % OUTLOOK_STEPS == 0 && time > self.outlook {
+            let pace = (time - std::mem::replace(&mut self.outlook, time)) / OUTLOOK_STEPS as f64;
+            if (settings.end - time) / pace < 10.0 * limit as f64 {
+                return Ok(());
+            }
+            format!("steps of {pace:.1e} s cannot reach the end within the limit of {limit} steps")
+        } else {
+            return Ok(());
+        };
+        let advice = match explicit {
+            true => {
+                "solver.method = \"bdf\", since the problem may be stiff, or a larger solver.max_steps"
+            }
+            false => "a larger solver.max_steps",
+        };
+        Err(Fault { error: ModelError::fatal(cause), advice })
+    }
+
+    /// Goes back to the last good state, hands that over too, and describes the fault.
+    fn fail(&mut self, fault: &Fault) -> Status {
+        let engine = &mut *self.shared.engine.borrow_mut();
+        let Progress { time, ref mut y, ref mut sampler, .. } = self.progress;
+        let restored = engine.restore(time, y).is_ok();
+        if fault.error.key() == Some(OBSERVER) {
+            let mut failure = engine.failure(time, y, &fault.error, "");
+            (failure.block, failure.mode, failure.variables) = (None, None, Vec::new());
+            return Status::Failed(failure);
+        }
+        let [series, profile] = sampler.last.map(|last| last < time);
+        // The first fault is the one to report, whatever happens to these last results.
+        self.events.drain(..).for_each(|event| _ = self.observer.event(&event));
+        if restored && (series || profile) {
+            _ = sampler.emit(Due { time, series, profile }, engine, y, self.observer);
+        }
+        Status::Failed(engine.failure(time, y, &fault.error, fault.advice))
+    }
+}
+
+fn probe_of<'p>(
+    probe: &'p mut Option<(Engine, Vec<f64>)>,
+    shared: &Shared,
+) -> &'p mut (Engine, Vec<f64>) {
+    probe.get_or_insert_with(|| {
+        let main = shared.engine.borrow();
+        (main.sibling(), main.shape().zeros())
+    })
+}
+
+/// Brings the probe to a time within the step that started from `y`.
+fn look(
+    shared: &Shared,
+    stepper: &mut dyn Stepper,
+    y: &[f64],
+    time: f64,
+    probe: &mut Engine,
+    state: &mut [f64],
+) -> Result {
+    stepper.interpolate(time, y, state);
+    probe.copy_from(&shared.engine.borrow());
+    probe.undo(state);
+    if shared.settings.method.is_implicit() {
+        probe.adopt(state);
+    }
+    probe.evaluate(time, state, Moment::Output)
+}
