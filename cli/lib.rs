@@ -1,1 +1,55 @@
-//! The `tieline` command.
+//! The `tieline` command, with one module for each subcommand.
+
+mod arguments;
+mod describe;
+mod flash;
+mod list;
+mod run;
+mod terminal;
+
+use std::ffi::OsString;
+
+use arguments::Plugins;
+use clap::{Parser, Subcommand};
+use tieline_runner::Result;
+
+/// An engine for semi-explicit DAEs and ODEs whose models are plugins.
+#[derive(Parser)]
+#[command(name = "tieline", bin_name = "tieline", version)]
+#[command(after_help = "Exit status: 0 for success, 1 for a failed run, 2 for bad input.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    plugins: Plugins,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Arguments),
+    Flash(flash::Arguments),
+    /// List the models, fluids, methods and constraint treatments
+    List,
+    Describe(describe::Arguments),
+}
+
+impl Command {
+    fn execute(self, plugins: &Plugins) -> Result {
+        match self {
+            Self::Run(arguments) => run::execute(&arguments, plugins),
+            Self::Flash(arguments) => flash::execute(&arguments, plugins),
+            Self::List => list::execute(plugins),
+            Self::Describe(arguments) => describe::execute(&arguments, plugins),
+        }
+    }
+}
+
+/// Runs the command and returns its exit status. The first argument is the program's name.
+pub fn main(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
+    terminal::survive_file_size_limit();
+    let outcome = match Arguments::try_parse_from(arguments) {
+        Ok(Arguments { command, plugins }) => command.execute(&plugins),
+        Err(usage) => return if usage.print().is_ok() && !usage.use_stderr() { 0 } else { 2 },
+    };
+    outcome.map_or_else(|error| terminal::error(&error), |()| 0)
+}

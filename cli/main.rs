@@ -1,3 +1,7 @@
 //! The `tieline` binary.
 
-fn main() {}
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    tieline::main(std::env::args_os()).into()
+}

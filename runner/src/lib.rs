@@ -1,1 +1,37 @@
 //! Reads cases, runs them and writes the results, for the command and for Python.
+//!
+//! A [`Case`] resolves to a [`Job`], which starts a [`Run`]. A run goes into memory as
+//! [`Results`], or streams into a [`Folder`].
+//!
+//! ```
+//! use tieline_runner::{Case, Catalog, Status};
+//!
+//! let mut case = Case::parse("model.name = 'bouncing-ball'\ntime.end = '1 s'")?;
+//! case.set("model.height", "6 ft");
+//! let results = case.resolve(&Catalog::built_in()?)?.start()?.into_memory()?;
+//! assert_eq!(results.summary.status, Status::Completed);
+//! assert_eq!(results.series.numbers("height").unwrap()[0], 1.8288);
+//! # Ok::<(), tieline_runner::Error>(())
+//! ```
+
+mod case;
+mod error;
+mod fingerprint;
+mod flash;
+mod folder;
+pub mod limits;
+mod plugins;
+mod run;
+pub mod table;
+pub mod text;
+pub mod units;
+
+pub use case::{Case, Job, accepted, engine_keys};
+pub use error::{Error, Result, printable, suggestion};
+pub use flash::flash_table;
+pub use folder::Folder;
+pub use plugins::{catalog, find_model};
+pub use run::{Diagnosis, Progress, Quantity, Results, Run, Status, Summary};
+pub use table::Table;
+pub use tieline_host::{Catalog, Origin};
+pub use {serde_json, tieline_fluids as fluids, tieline_integrators as integrators, toml};

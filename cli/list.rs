@@ -1,0 +1,36 @@
+//! `tieline list`.
+
+use tieline_core::engine::Treatment;
+use tieline_runner::integrators::Method;
+use tieline_runner::{Origin, Result};
+
+use crate::arguments::Plugins;
+use crate::terminal::{self, aligned};
+
+pub(crate) fn execute(plugins: &Plugins) -> Result {
+    let catalog = plugins.catalog()?;
+    let from = |origin: &Origin| match origin {
+        Origin::BuiltIn => String::new(),
+        Origin::Library(path) => format!(" ({})", path.display()),
+    };
+    let models = catalog.models().map(|model| {
+        let description = model.description();
+        let summary = description.about.lines().next().unwrap_or_default();
+        [description.name.clone(), format!("{summary}{}", from(model.origin()))]
+    });
+    let fluids = tieline_runner::fluids::Fluid::built_in_names();
+    let methods = Method::ALL.iter().map(|method| {
+        let kind = if method.is_implicit() { "implicit" } else { "explicit" };
+        let step = if method.is_adaptive() { "adaptive" } else { "needs solver.dt or solver.cfl" };
+        [method.name().into(), format!("{kind}, {step}")]
+    });
+    let treatments: Vec<_> = Treatment::ALL.iter().map(|treatment| treatment.name()).collect();
+    terminal::print(&format!(
+        "Models (model.name)\n{}\n\nFluids (model.fluid)\n  {}\n\nMethods (solver.method)\n{}\n\n\
+         Constraint treatments (solver.constraints)\n  {}",
+        aligned(&models.collect::<Vec<_>>()),
+        fluids.join(", "),
+        aligned(&methods.collect::<Vec<_>>()),
+        treatments.join(", "),
+    ))
+}

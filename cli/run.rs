@@ -1,0 +1,143 @@
+//! `tieline run`.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use tieline_core::engine::Event;
+use tieline_runner::integrators::{Observer, ObserverResult, Sample};
+use tieline_runner::units::{readable, rounded};
+use tieline_runner::{Error, Folder, Job, Progress, Result, Status, Summary};
+
+use crate::arguments::{Overrides, Plugins, Threads};
+use crate::terminal::{self, Bar, Interrupt};
+
+/// Run a case and write its results
+#[derive(Args)]
+pub(crate) struct Arguments {
+    /// The case file
+    #[arg(value_name = "CASE.toml")]
+    case: PathBuf,
+    /// The folder for the results [default: CASE.out in the working directory]
+    #[arg(long, short, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+    #[command(flatten)]
+    threads: Threads,
+    /// Go on from the checkpoint in the folder
+    #[arg(long)]
+    resume: bool,
+    /// Leave out report.html
+    #[arg(long)]
+    no_report: bool,
+    /// Print only notes and errors
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+pub(crate) fn execute(arguments: &Arguments, plugins: &Plugins) -> Result {
+    let case = arguments.overrides.read(&arguments.case)?;
+    let mut job = case.resolve(&plugins.catalog()?)?;
+    job.settings.threads = arguments.threads.count();
+    let mut events = FirstEvents::default();
+    let run = job.start()?;
+    run.check_file_limits()?;
+    let out = arguments.out.clone().unwrap_or_else(|| format!("{}.out", case.stem()).into());
+    if arguments.resume && !Folder::exists(&out) {
+        let message = format!("there is no run to resume in {}", out.display());
+        return Err(Error::input(message).with_help("name its folder with --out"));
+    }
+    let noted = run.notes().len();
+    run.notes().iter().for_each(|note| terminal::note(note));
+
+    let (interrupt, mut bar) = (Interrupt::catch(), Bar::default());
+    let progress = move |Progress { time, fraction, wall_seconds, .. }| {
+        if !arguments.quiet {
+            bar.show(fraction, wall_seconds, format!("t = {} s", rounded(time, 4)));
+        }
+        if interrupt.asked() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let run = run.observer(&mut events).progress(progress);
+    let mut folder = Folder::open(&out, "run")?;
+    let summary =
+        if arguments.resume { run.resume(&mut folder) } else { run.into_folder(&mut folder) }?;
+
+    summary.notes.iter().skip(noted).for_each(|note| terminal::note(note));
+    let printed = match arguments.quiet {
+        true => Ok(()),
+        false => terminal::print(&closing(&job, &summary, &events.0, &out)),
+    };
+    summary.check().and(printed).map_err(|error| match summary.interrupted {
+        true => error.with_help("give the same command with --resume to go on"),
+        false => error,
+    })
+}
+
+/// Keeps as many events as the closing summary shows.
+#[derive(Default)]
+struct FirstEvents(Vec<Event>);
+
+impl Observer for FirstEvents {
+    fn sample(&mut self, _: &Sample) -> ObserverResult {
+        Ok(())
+    }
+
+    fn event(&mut self, event: &Event) -> ObserverResult {
+        if self.0.len() < 6 {
+            self.0.push(event.clone());
+        }
+        Ok(())
+    }
+}
+
+fn closing(job: &Job, summary: &Summary, events: &[Event], out: &Path) -> String {
+    let (layout, settings) = (job.system.layout(), &job.settings);
+    let mut rows = Vec::new();
+    let mut row = |label: &str, text: String| rows.push([label.to_owned(), text]);
+    row("model", format!("{} ({})", job.description.name, summary.plugin));
+    row("solver", format!("{}, {}", settings.method.name(), settings.constraints.name()));
+    if let Some(time) = summary.resumed_from {
+        row("resumed", format!("from {}", readable(time, "s")));
+    }
+    let listed = if layout.blocks == 1 { events } else { &[] };
+    for event in listed {
+        let change = match event.to.filter(|&to| to != event.from) {
+            Some(to) => format!("{} → {}", layout.mode_name(event.from), layout.mode_name(to)),
+            None => layout.indicators.get(event.indicator).map_or("", |i| &i.name).into(),
+        };
+        row("event", format!("{}: {change}", readable(event.time, "s")));
+    }
+    if summary.work.events > listed.len() as u64 {
+        row("events", format!("{} in all", summary.work.events));
+    }
+    for lowest in &summary.lowest {
+        let (value, time) = (readable(lowest.value, &lowest.unit), readable(lowest.time, "s"));
+        let block =
+            if layout.blocks > 1 { format!(" in block {}", lowest.block) } else { "".into() };
+        row(&format!("lowest {}", lowest.name), format!("{value} at {time}{block}"));
+    }
+    let constraints =
+        (!layout.algebraic.is_empty()).then_some(("constraints", summary.max_constraint_residual));
+    let invariants = summary.invariant_drift.iter().map(|(name, drift)| (name.as_str(), *drift));
+    let drifts = constraints.into_iter().chain(invariants);
+    let drifts: Vec<_> =
+        drifts.map(|(name, drift)| format!("{name} {}", rounded(drift, 2))).collect();
+    if !drifts.is_empty() {
+        row("drift", drifts.join(", "));
+    }
+    let wall = match summary.wall_seconds {
+        seconds if seconds < 1.0 => format!("{} ms", rounded(1e3 * seconds, 3)),
+        seconds => format!("{} s", rounded(seconds, 3)),
+    };
+    let status = if summary.interrupted { "interrupted" } else { summary.status.name() };
+    row(
+        status,
+        format!("at {}, after {} steps in {wall}", readable(summary.time, "s"), summary.work.steps),
+    );
+    if let Some(reason) = summary.message.as_ref().filter(|_| summary.status == Status::Stopped) {
+        row("reason", reason.clone());
+    }
+    row("results", out.display().to_string());
+    format!("{}\n{}", summary.title, terminal::aligned(&rows))
+}

@@ -1,0 +1,78 @@
+//! Writes CSV, a whole number of rows at a time.
+
+use std::io::{self, Write};
+
+use super::{Cell, Heading};
+
+/// What a spreadsheet takes for the start of a formula.
+pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// Bytes gathered before they are written.
+const BATCH: usize = 64 << 10;
+
+/// A CSV writer with its own buffer. Call [`Writer::flush`] at the end.
+pub struct Writer<W> {
+    out: W,
+    buffer: Vec<u8>,
+}
+
+impl<W: Write> Writer<W> {
+    /// A writer that has written nothing.
+    pub fn new(out: W) -> Self {
+        Self { out, buffer: Vec::new() }
+    }
+
+    /// Writes the header.
+    pub fn header<'a>(
+        &mut self,
+        headings: impl IntoIterator<Item = &'a Heading>,
+    ) -> io::Result<()> {
+        let texts: Vec<_> = headings.into_iter().map(Heading::to_string).collect();
+        self.row(texts.iter().map(|text| Cell::Text(text)))
+    }
+
+    /// Writes a row.
+    pub fn row<'a>(&mut self, cells: impl IntoIterator<Item = Cell<'a>>) -> io::Result<()> {
+        for (index, cell) in cells.into_iter().enumerate() {
+            if index > 0 {
+                self.buffer.push(b',');
+            }
+            match cell {
+                Cell::Number(number) if number.is_nan() => {}
+                Cell::Number(number) => {
+                    self.buffer.extend_from_slice(ryu::Buffer::new().format(number).as_bytes());
+                }
+                Cell::Count(count) => write!(self.buffer, "{count}")?,
+                Cell::Text(text) => self.text(text)?,
+            }
+        }
+        self.buffer.push(b'\n');
+        if self.buffer.len() >= BATCH { self.flush() } else { Ok(()) }
+    }
+
+    fn text(&mut self, text: &str) -> io::Result<()> {
+        let guard = if is_formula(text) { "'" } else { "" };
+        if text.contains([',', '"', '\n', '\r', ';', '\t']) {
+            write!(self.buffer, "\"{guard}{}\"", text.replace('"', "\"\""))
+        } else {
+            write!(self.buffer, "{guard}{text}")
+        }
+    }
+
+    /// Writes out the rows so far.
+    pub fn flush(&mut self) -> io::Result<()> {
+        let written = self.out.write_all(&self.buffer);
+        self.buffer.clear();
+        written.and_then(|()| self.out.flush())
+    }
+
+    /// What it writes to.
+    pub fn get_ref(&self) -> &W {
+        &self.out
+    }
+}
+
+/// Text that has the guard already gets another, so that reading can always take one off.
+pub(super) fn is_formula(text: &str) -> bool {
+    text.trim_start_matches(['\'', ' ']).starts_with(FORMULA_STARTS)
+}

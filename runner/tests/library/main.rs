@@ -1,0 +1,6 @@
+//! The library through its public interface.
+
+mod cases;
+mod fuzz;
+mod tables;
+mod units;
