@@ -89,6 +89,12 @@ impl<'a> Blocks<'a, f64> {
     pub fn slice(&self, row: usize) -> &'a [f64] {
         &self.values[row * self.stride..][self.targets.0..self.targets.1]
     }
+
+    /// One algebraic variable of the blocks to compute.
+    #[inline(always)]
+    pub fn algebraic_slice(&self, index: usize) -> &'a [f64] {
+        self.slice(self.counts.differential + index)
+    }
 }
 
 /// One block's state.

@@ -48,6 +48,20 @@ impl<D: Real> Constraints<'_, D> {
         self.write(0, properties);
     }
 
+    /// Sets one property.
+    #[inline(always)]
+    pub fn property_at(&mut self, index: usize, property: D) {
+        assert!(index < self.counts.properties, "the model sets more properties than it declares");
+        self.write(index, &[property]);
+    }
+
+    /// Sets one indicator.
+    #[inline(always)]
+    pub fn indicator_at(&mut self, index: usize, indicator: D) {
+        assert!(index < self.counts.indicators, "the model sets more indicators than it declares");
+        self.write(self.counts.properties + self.counts.algebraic + index, &[indicator]);
+    }
+
     /// Sets the indicators. One that has no meaning in this mode should be positive.
     #[inline(always)]
     pub fn indicators(&mut self, indicators: impl AsRef<[D]>) {

@@ -1,1 +1,45 @@
 //! Equilibrium closures, finite volumes, the tank and the pipe.
+//!
+//! The parts are as open to other models as to these two: a [`Closure`] ties a block's density and
+//! energy to its pressure and temperature, [`finite_volume`] has the fluxes, and an [`Isentrope`]
+//! gives choked flow.
+
+mod closure;
+pub mod finite_volume;
+mod isentrope;
+mod pipe;
+mod state;
+mod tank;
+
+pub use closure::{Closure, PhaseProperties, Phases, Region};
+pub use isentrope::{Expansion, Isentrope};
+pub use pipe::Pipe;
+pub use state::{read_state, state_parameters};
+pub use tank::Tank;
+
+use tieline_core::{ModelError, Real};
+use tieline_fluids::FluidError;
+
+/// Standard gravity in m/s².
+const GRAVITY: f64 = 9.80665;
+
+/// A fluid's refusal of a trial state.
+#[cold]
+fn refused(error: FluidError) -> ModelError {
+    ModelError::retry(error.to_string())
+}
+
+#[inline(always)]
+fn lesser<D: Real>(a: D, b: D) -> D {
+    if a.re() < b.re() { a } else { b }
+}
+
+#[inline(always)]
+fn greater<D: Real>(a: D, b: D) -> D {
+    if a.re() > b.re() { a } else { b }
+}
+
+#[inline(always)]
+fn magnitude<D: Real>(a: D) -> D {
+    greater(a, -a)
+}

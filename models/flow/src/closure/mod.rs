@@ -1,0 +1,266 @@
+//! Thermodynamic equilibrium as a block's constraints.
+
+mod full;
+mod phase;
+mod reduced;
+mod regions;
+mod triple;
+
+use std::sync::{Arc, OnceLock};
+
+use tieline_core::{
+    Block, Blocks, Constraints, Indicator, Kind, Layout, Mode, ModelError, Parameter, Real, Result,
+    Trigger, Value, Values, Variable,
+};
+use tieline_fluids::{Curve, Fluid, Jet, State};
+
+pub use self::phase::PhaseProperties;
+use self::reduced::Local;
+pub use self::regions::{Phases, Region};
+use self::triple::Triple;
+
+/// The numbers that `prepare` leaves per block: a [`Local`], and under `full` two jets after it.
+const LOCAL: usize = 8;
+const FULL: usize = LOCAL + 12;
+/// States per call of the equation of state.
+const CHUNK: usize = 64;
+
+/// Ties a block's density `ρ` and energy density `ρe` to its temperature, pressure and phases.
+///
+/// ```text
+/// reduced:  0 = ψ(ρ, T) − ρe      with ψ from the equation of state or a coexistence curve
+/// full:     the same in one phase, and in liquid with vapour four equations for T, α, ρ_g and ρ_l
+/// ```
+///
+/// A model keeps the density as its first differential variable, passes its layout through
+/// [`Closure::layout`] before it adds algebraic parts of its own, and hands on the calls
+/// `prepare`, `constraints`, `transition` and `guess`. The first three properties are then
+/// pressure, signal speed and temperature. The [`Region`] is the mode modulo 4.
+pub struct Closure {
+    fluid: Arc<Fluid>,
+    full: bool,
+    ancillary: bool,
+    triple_temperature: f64,
+    triple: OnceLock<Option<Triple>>,
+}
+
+impl Closure {
+    /// The name of the algebraic variable that `exchange` integrates in place of the energy.
+    ///
+    /// It is the temperature, except at the triple point. There the temperature is fixed, and this
+    /// variable goes on rising with the energy that melts the solid.
+    pub const THERMAL: &str = "extended_temperature";
+
+    /// The keys that choose the fluid and its closure.
+    pub fn parameters() -> Vec<Parameter> {
+        vec![
+            Parameter::new(Kind::Resource, "fluid", "A built-in fluid, a plugin's, or a file in CoolProp's JSON format"),
+            Parameter::choice("closure", &["reduced", "full"], "One equation for two phases, or four").or("reduced"),
+            Parameter::choice("saturation", &["exact", "ancillary"], "The reduced closure's saturation curve: the equation of state's own, or Span and Wagner's ancillary equations").or("exact"),
+            Parameter::new(Kind::Flag, "solid", "Whether a fluid with a solid model goes on below its triple point").or(true),
+            Parameter::number("gamma", "", "For the fluid IdealGas, the ratio of heat capacities; 1.4 if left out").optional().at_least(1.0),
+            Parameter::number("gas_constant", "J/kg/K", "For the fluid IdealGas, its gas constant; 287 if left out").optional().positive(),
+        ]
+    }
+
+    /// The closure that the keys of [`Self::parameters`] choose.
+    pub fn new(values: &Values) -> Result<Self> {
+        let mut fluid = read_fluid(values)?;
+        if !values.flag("solid")? {
+            fluid = fluid.without_solid();
+        }
+        let full = values.text("closure")? == "full";
+        let ancillary = values.text("saturation")? == "ancillary" && !full;
+        if ancillary && fluid.ancillary().is_none() {
+            let name = &fluid.constants().name;
+            return Err(ModelError::parameter(
+                "saturation",
+                format!("{name} has no ancillary equations: use \"exact\""),
+            ));
+        }
+        let lowest = fluid.saturation().map_or(0.0, |curve| curve.range().0);
+        let triple_temperature = fluid.constants().triple_temperature.max(lowest);
+        Ok(Self { fluid, full, ancillary, triple_temperature, triple: OnceLock::new() })
+    }
+
+    /// The fluid.
+    pub fn fluid(&self) -> &Arc<Fluid> {
+        &self.fluid
+    }
+
+    /// The vapour-liquid curve in use.
+    #[inline(always)]
+    fn curve(&self) -> Option<&Curve> {
+        if self.ancillary { self.fluid.ancillary() } else { self.fluid.saturation() }
+    }
+
+    /// A specific energy of the size that matters at `state`, whatever the reference state.
+    pub fn energy_scale(state: &State) -> f64 {
+        state
+            .energy
+            .abs()
+            .max(state.pressure / state.density)
+            .max(state.sound_speed.powi(2).min(1e3 * state.temperature))
+    }
+
+    /// Adds the closure's variables, constraints, properties, modes and guards. `typical` is the
+    /// densest state expected, which scales the residuals.
+    pub fn layout(&self, layout: Layout, typical: &State) -> Layout {
+        let (density, energy) = (typical.density, Self::energy_scale(typical));
+        let algebraic = [
+            Variable::new(Self::THERMAL, "K").typical(0.1 * typical.temperature),
+            Variable::new("void_fraction", ""),
+            Variable::new("vapour_density", "kg/m3").typical(1e-3 * density),
+            Variable::new("liquid_density", "kg/m3").typical(density),
+        ];
+        let constraints = [
+            Variable::new("energy_balance", "J/m3").typical(density * energy),
+            Variable::new("mass_balance", "kg/m3").typical(density),
+            Variable::new("equal_pressure", "Pa")
+                .typical(self.fluid.critical().map_or(1.0, |c| c.pressure)),
+            Variable::new("equal_gibbs_energy", "J/kg").typical(energy),
+        ];
+        let unknowns = if self.full { 4 } else { 1 };
+        let mode = |region: Region| {
+            Mode::new(region.name()).active(if region == Region::TwoPhase { unknowns } else { 1 })
+        };
+        layout
+            .algebraic(algebraic.into_iter().take(unknowns))
+            .constraints(constraints.into_iter().take(unknowns))
+            .properties([
+                Variable::new("pressure", "Pa").typical(typical.pressure),
+                Variable::new("signal_speed", "m/s").typical(energy.sqrt()),
+                Variable::new("temperature", "K").typical(typical.temperature).report_lowest(),
+            ])
+            .modes(Region::ALL.map(mode))
+            .indicators(
+                ["phase boundary", "triple point"]
+                    .map(|name| Indicator::new(name, Trigger::Guard).continuous()),
+            )
+            .workspace(if self.full { FULL } else { LOCAL })
+            .steady_constraints()
+    }
+
+    /// Evaluates the fluid for many blocks: those of one phase together, in the vector kernel.
+    pub fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
+        let (range, share) = (blocks.range(), if self.full { FULL } else { LOCAL });
+        let (densities, thermals) = (blocks.slice(0), blocks.algebraic_slice(0));
+        let modes = blocks.modes(range.clone());
+        if let [mode] = *modes {
+            let single = Region::of(mode) == Region::SinglePhase;
+            let jet =
+                if single { self.fluid.jet(densities[0], thermals[0]) } else { Jet::default() };
+            return self.prepare_block(blocks, range.start, &jet, workspace);
+        }
+        let (mut density, mut temperature) = ([0.0; CHUNK], [0.0; CHUNK]);
+        let mut jets = [Jet::default(); CHUNK];
+        for start in (0..modes.len()).step_by(CHUNK) {
+            let lanes = start..modes.len().min(start + CHUNK);
+            let mut count = 0;
+            for lane in lanes.clone() {
+                (density[count], temperature[count]) = (densities[lane], thermals[lane]);
+                count += usize::from(Region::of(modes[lane]) == Region::SinglePhase);
+            }
+            self.fluid.jets(&density[..count], &temperature[..count], &mut jets[..count]);
+            let mut next = 0;
+            for lane in lanes {
+                let slots = &mut workspace[lane * share..][..share];
+                if Region::of(modes[lane]) == Region::SinglePhase {
+                    let (density, temperature) = (densities[lane], thermals[lane]);
+                    let phase = PhaseProperties::from_jet(&jets[next], density, temperature);
+                    let local = self.single_phase(density, temperature, &phase);
+                    local.map_err(|error| error.in_block(range.start + lane))?.store(slots);
+                    next += 1;
+                } else {
+                    self.prepare_block(blocks, range.start + lane, &jets[0], slots)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// `jet` is read only if the block has one phase.
+    fn prepare_block(
+        &self,
+        blocks: &Blocks<f64>,
+        index: usize,
+        jet: &Jet,
+        slots: &mut [f64],
+    ) -> Result {
+        let at = blocks.block(index);
+        let (region, density, thermal) = (Region::of(at.mode()), at.x_at(0), at.z_at(0));
+        let local = match region {
+            Region::SinglePhase => self.single_phase(
+                density,
+                thermal,
+                &PhaseProperties::from_jet(jet, density, thermal),
+            ),
+            Region::TwoPhase if self.full => {
+                self.prepare_full(density, at.z(), &mut slots[LOCAL..])
+            }
+            _ => self.mixture(region, density, thermal),
+        };
+        local.map_err(|error| error.in_block(index))?.store(slots);
+        Ok(())
+    }
+
+    /// Sets the closure's constraints, properties and guards. `energy_density` is `ρe` in J/m³.
+    #[inline(always)]
+    pub fn constraints<D: Real>(
+        &self,
+        at: &Block<D>,
+        energy_density: D,
+        out: &mut Constraints<D>,
+    ) -> Result {
+        let (density, thermal) = (at.x_at(0), at.z_at(0));
+        let local = match at.prepared() {
+            _ if self.full && Region::of(at.mode()) == Region::TwoPhase => {
+                let (residuals, local) = self.full(density, at.z(), at.prepared())?;
+                out.set([
+                    local.energy_density - energy_density,
+                    residuals[0],
+                    residuals[1],
+                    residuals[2],
+                ]);
+                local
+            }
+            prepared => {
+                let local = match prepared {
+                    Some(slots) => Local::load(slots, density, thermal),
+                    None => self.reduced(Region::of(at.mode()), density, thermal)?,
+                };
+                out.set([local.energy_density - energy_density]);
+                local
+            }
+        };
+        out.properties([local.pressure, local.signal_speed, local.temperature]);
+        out.indicators(local.guards);
+        Ok(())
+    }
+}
+
+fn read_fluid(values: &Values) -> Result<Arc<Fluid>> {
+    let wrong = |key: &'static str| {
+        move |error: tieline_fluids::FluidError| ModelError::parameter(key, error.to_string())
+    };
+    let fluid = match values.get("fluid") {
+        Some(Value::Resource(resource)) => resource
+            .clone()
+            .downcast::<Fluid>()
+            .map_err(|_| ModelError::parameter("fluid", "this resource is not a fluid"))?,
+        _ => Fluid::named(values.text("fluid")?).map_err(wrong("fluid"))?,
+    };
+    let (gamma, gas_constant) = (values.number("gamma").ok(), values.number("gas_constant").ok());
+    let key = if gamma.is_some() { "gamma" } else { "gas_constant" };
+    match gamma.or(gas_constant) {
+        None => Ok(fluid),
+        Some(_) if fluid.constants().name == "IdealGas" => {
+            Fluid::ideal_gas(gamma.unwrap_or(1.4), gas_constant.unwrap_or(287.0))
+                .map_err(wrong(key))
+        }
+        Some(_) => Err(ModelError::parameter(
+            key,
+            format!("`model.{key}` applies to the fluid IdealGas only"),
+        )),
+    }
+}

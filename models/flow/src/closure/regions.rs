@@ -1,0 +1,259 @@
+//! The regions of the phase diagram as modes: what is in each, and the ways between them.
+
+use tieline_core::{Block, ModelError, Outcome, Point, Real, Result, Table};
+use tieline_fluids::{Curve, Phase, State};
+
+use super::Closure;
+use crate::refused;
+
+/// A region of the phase diagram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Region {
+    /// Liquid, vapour or supercritical fluid.
+    SinglePhase,
+    /// Liquid with vapour.
+    TwoPhase,
+    /// Solid, liquid and vapour.
+    TriplePoint,
+    /// Solid with vapour.
+    SolidVapour,
+}
+
+impl Region {
+    pub(super) const ALL: [Self; 4] =
+        [Self::SinglePhase, Self::TwoPhase, Self::TriplePoint, Self::SolidVapour];
+
+    /// The region of a block in this mode.
+    #[inline(always)]
+    pub fn of(mode: u32) -> Self {
+        Self::ALL[mode as usize % 4]
+    }
+
+    /// The name of its mode.
+    pub fn name(self) -> &'static str {
+        ["single-phase", "two-phase", "triple-point", "solid-vapour"][self as usize]
+    }
+}
+
+/// The phases of a block. A single phase denser than the critical density counts as liquid below
+/// the critical temperature.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Phases<D> {
+    /// The vapour's share of the mass.
+    pub vapour_fraction: D,
+    /// The liquid's share of the mass.
+    pub liquid_fraction: D,
+    /// The solid's share of the mass.
+    pub solid_fraction: D,
+    /// The vapour's share of the volume.
+    pub void_fraction: D,
+    /// The vapour's density; the block's own in one phase.
+    pub vapour_density: D,
+    /// The liquid's density; the block's own in one phase, and the solid's where there is no liquid.
+    pub liquid_density: D,
+    /// The equilibrium sound speed, which is zero at the triple point.
+    pub sound_speed: D,
+}
+
+impl Closure {
+    /// The phases of a block whose properties are known.
+    #[inline]
+    pub fn phases<D: Real>(&self, at: &Block<D>) -> Result<Phases<D>> {
+        let (region, density, thermal, zero) =
+            (Region::of(at.mode()), at.x_at(0), at.z_at(0), D::from(0.0));
+        let ([vapour_fraction, liquid_fraction, solid_fraction], vapour_density, liquid_density) =
+            match region {
+                Region::SinglePhase => {
+                    let critical = self.fluid.critical();
+                    let liquid = critical
+                        .is_some_and(|c| thermal.re() < c.temperature && density.re() > c.density);
+                    ([f64::from(!liquid), f64::from(liquid), 0.0].map(D::from), density, density)
+                }
+                Region::TriplePoint => {
+                    let triple = self
+                        .triple()
+                        .ok_or_else(|| self.no_state(region, density.re(), thermal.re()))?;
+                    (
+                        triple.fractions(density, thermal),
+                        triple.frozen.vapour.into(),
+                        triple.molten.dense.into(),
+                    )
+                }
+                _ => {
+                    let mixture = self.coexistence(region, density, thermal)?;
+                    let vapour = mixture.vapour_fraction(density);
+                    let condensed = if region == Region::TwoPhase {
+                        [-vapour + 1.0, zero]
+                    } else {
+                        [zero, -vapour + 1.0]
+                    };
+                    ([vapour, condensed[0], condensed[1]], mixture.vapour, mixture.dense)
+                }
+            };
+        let void_fraction = vapour_fraction * density / vapour_density;
+        let sound_speed = if region == Region::TriplePoint { zero } else { at.property_at(1) };
+        Ok(Phases {
+            vapour_fraction,
+            liquid_fraction,
+            solid_fraction,
+            void_fraction,
+            vapour_density,
+            liquid_density,
+            sound_speed,
+        })
+    }
+
+    /// Puts a block into a region, with its algebraic variables in equilibrium at `thermal`.
+    fn enter(&self, point: &mut Point, region: Region, thermal: f64) {
+        point.mode = point.mode / 4 * 4 + region as u32;
+        point.z[0] = thermal;
+        if let (true, Region::TwoPhase, Some(at)) =
+            (self.full, region, self.curve().and_then(|c| c.at(thermal)))
+        {
+            point.z[1..4].copy_from_slice(&[at.void_fraction(point.x[0]), at.vapour, at.dense]);
+        }
+    }
+
+    /// Sets a block's density, mode and algebraic variables from a state.
+    pub fn start(&self, point: &mut Point, state: &State) {
+        point.x[0] = state.density;
+        match (state.phase, (state.phase == Phase::TriplePoint).then(|| self.triple()).flatten()) {
+            (_, Some(triple)) => self.enter(
+                point,
+                Region::TriplePoint,
+                triple.thermal(state.density, state.density * state.energy),
+            ),
+            (Phase::TwoPhase, _) => self.enter(point, Region::TwoPhase, state.temperature),
+            (Phase::SolidVapour, _) => self.enter(point, Region::SolidVapour, state.temperature),
+            _ => self.enter(point, Region::SinglePhase, state.temperature),
+        }
+    }
+
+    /// Finds a block's mode and algebraic variables by a flash. `energy_density` is `ρe` in J/m³.
+    pub fn guess(&self, point: &mut Point, energy_density: f64) -> Result<bool> {
+        let (density, energy) = (point.x[0], energy_density / point.x[0]);
+        let state = match self.curve() {
+            Some(curve) => self.fluid.flash_density_energy_on(curve, density, energy),
+            None => self.fluid.flash_density_energy(density, energy),
+        };
+        self.start(point, &state.map_err(refused)?);
+        Ok(true)
+    }
+
+    /// Moves a block past one of the closure's two guards.
+    pub fn transition(&self, guard: usize, point: &mut Point) -> Result<Outcome> {
+        let (density, thermal, freezing) = (point.x[0], point.z[0], self.triple_temperature);
+        let (name, boundary) = (&self.fluid.constants().name, guard == 0);
+        let condensed = || {
+            self.curve()
+                .and_then(|curve| curve.densities(freezing))
+                .is_some_and(|(_, vapour)| density > vapour)
+        };
+        let melting = || {
+            ModelError::retry(format!(
+                "{name} at {density:.6} kg/m3 reaches the melting region, where solid and liquid are not modelled without vapour"
+            ))
+        };
+        let no_solid = || {
+            Ok(Outcome::Stop(format!(
+                "{name} reached its triple point temperature, {freezing} K, with condensed matter present; it would now freeze, and the run has no solid model"
+            )))
+        };
+        let (region, thermal) = match Region::of(point.mode) {
+            Region::SinglePhase if boundary && (thermal >= freezing || condensed()) => {
+                (Region::TwoPhase, thermal.max(freezing))
+            }
+            Region::SinglePhase
+                if !self.fluid.has_solid() && (boundary || (thermal < freezing && condensed())) =>
+            {
+                return no_solid();
+            }
+            Region::SinglePhase if boundary => (Region::SolidVapour, thermal),
+            Region::SolidVapour if boundary && condensed() && thermal < freezing => {
+                return Err(melting());
+            }
+            Region::TwoPhase | Region::SolidVapour if boundary => (Region::SinglePhase, thermal),
+            Region::TriplePoint if boundary => return Err(melting()),
+            Region::TriplePoint if !condensed() => (Region::SinglePhase, freezing),
+            // Energy past the region's edge is carried into the next one.
+            Region::TriplePoint => {
+                let triple = self.triple().ok_or_else(melting)?;
+                let (region, edge) = if thermal < freezing {
+                    (Region::SolidVapour, triple.frozen)
+                } else {
+                    (Region::TwoPhase, triple.molten)
+                };
+                let excess =
+                    triple.local(density, thermal).energy_density - edge.energy_density(density);
+                (region, freezing + excess / edge.heat_capacity_density(density))
+            }
+            region @ (Region::TwoPhase | Region::SolidVapour)
+                if region == Region::TwoPhase || thermal > freezing =>
+            {
+                let Some(triple) = self.triple() else { return no_solid() };
+                (
+                    Region::TriplePoint,
+                    triple.thermal(density, self.mixture(region, density, thermal)?.energy_density),
+                )
+            }
+            _ => return Err(self.out_of_range(density, thermal)),
+        };
+        self.enter(point, region, thermal);
+        Ok(Outcome::Continue)
+    }
+
+    /// Why a state lies past the limits of the fluid.
+    fn out_of_range(&self, density: f64, temperature: f64) -> ModelError {
+        let constants = self.fluid.constants();
+        let (lowest, highest) = self.fluid.temperature_range();
+        let pressure = self.fluid.jet(density, temperature).pressure(density);
+        let frozen =
+            self.fluid.melting_pressure(temperature).is_some_and(|melting| pressure > melting);
+        let state = format!("{} at {density:.6} kg/m3 and {temperature:.4} K", constants.name);
+        ModelError::retry(
+            if temperature > lowest && (frozen || temperature < self.triple_temperature) {
+                format!(
+                    "{state} reaches the melting region, where solid and liquid are not modelled without vapour"
+                )
+            } else {
+                format!(
+                    "{state} leaves the range of its equation of state: {lowest} to {highest} K, up to {:e} Pa",
+                    constants.maximum_pressure
+                )
+            },
+        )
+    }
+
+    /// The phase boundaries in the planes of temperature and pressure, and of density and energy.
+    pub fn backdrop(&self) -> Vec<Table> {
+        let (Some(saturation), Some(critical)) = (self.curve(), self.fluid.critical()) else {
+            return Vec::new();
+        };
+        let (triple, mut tables) = (self.triple_temperature, Vec::new());
+        let mut add = |name: &str, curve: &Curve, (cold, hot): (f64, f64), count: u32| {
+            // Closer together towards the top, where the dome turns.
+            let temperatures = (0..=count)
+                .map(|i| hot - (hot - cold) * (1.0 - f64::from(i) / f64::from(count)).powi(3));
+            let points: Vec<_> = temperatures.filter_map(|t| Some((t, curve.at(t)?))).collect();
+            let line = points.iter().map(|(t, at)| vec![*t, at.pressure]).collect();
+            let vapour = points.iter().map(|(_, at)| (at.vapour, at));
+            let liquid = points.iter().rev().map(|(_, at)| (at.dense, at)).filter(|_| hot > triple);
+            let dome = vapour
+                .chain(liquid)
+                .map(|(density, at)| vec![density, at.energy_density(density) / density]);
+            tables.push(Table::new(name, &[("temperature", "K"), ("pressure", "Pa")], line));
+            tables.push(Table::new(
+                name,
+                &[("density", "kg/m3"), ("specific_energy", "J/kg")],
+                dome.collect(),
+            ));
+        };
+        add("saturation", saturation, (triple, critical.temperature), 48);
+        if let Some(sublimation) = self.fluid.sublimation() {
+            add("sublimation", sublimation, (0.8 * triple, triple), 16);
+        }
+        tables
+    }
+}

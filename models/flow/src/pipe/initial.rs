@@ -1,0 +1,195 @@
+//! The pipe's starting state: uniform or split by a membrane, in hydrostatic balance, with a pulse.
+
+use tieline_core::{ModelError, Parameter, Result, Values};
+use tieline_fluids::{Fluid, Phase, State};
+
+use super::geometry::Geometry;
+use crate::state::Given;
+use crate::state_parameters;
+
+/// A stretch of cells that start from one given state.
+struct Section {
+    table: &'static str,
+    first_cell: usize,
+    given: Given,
+    state: State,
+    velocity: f64,
+}
+
+/// `Δp = amplitude × exp(−((x − centre) / width)²)`, at constant entropy.
+struct Pulse {
+    amplitude: f64,
+    centre: f64,
+    width: f64,
+}
+
+pub(super) struct Initial {
+    sections: Vec<Section>,
+    /// Each cell's pressure in a pipe that is not level.
+    hydrostatic: Vec<f64>,
+    pulse: Option<Pulse>,
+}
+
+const TABLES: [(&str, &str); 3] = [
+    ("initial", "the whole pipe at the start"),
+    ("initial.left", "the fluid left of the membrane"),
+    ("initial.right", "the fluid right of the membrane"),
+];
+
+impl Initial {
+    pub fn parameters() -> Vec<Parameter> {
+        let optional =
+            |key: &str, unit, about: &str| Parameter::number(key, unit, about).optional();
+        let mut all = Vec::new();
+        for (table, what) in TABLES {
+            all.extend(state_parameters(table, what));
+            all.push(optional(
+                &format!("{table}.velocity"),
+                "m/s",
+                &format!("The velocity of {what}; 0 if left out"),
+            ));
+        }
+        all.extend([
+            optional("initial.membrane", "m", "Where the left state meets the right one")
+                .at_least(0.0),
+            optional(
+                "initial.pulse.amplitude",
+                "Pa",
+                "The height of a Gaussian pulse added to the pressure",
+            ),
+            optional("initial.pulse.centre", "m", "The pulse's position"),
+            optional(
+                "initial.pulse.width",
+                "m",
+                "The distance at which the pulse has fallen to 1/e",
+            )
+            .positive(),
+        ]);
+        all
+    }
+
+    pub fn new(values: &Values, fluid: &Fluid, geometry: &Geometry) -> Result<Self> {
+        let has = |table: &str| {
+            values
+                .iter()
+                .any(|(key, _)| key.strip_prefix(table).is_some_and(|rest| rest.starts_with('.')))
+        };
+        let section = |table: &'static str, first_cell| -> Result<Section> {
+            let given = Given::read(values, table)?;
+            let velocity = values.number(&format!("{table}.velocity")).unwrap_or(0.0);
+            Ok(Section { table, first_cell, given, state: given.state(fluid, table)?, velocity })
+        };
+        let sections = if has("initial.left")
+            || has("initial.right")
+            || values.get("initial.membrane").is_some()
+        {
+            let membrane = values.number("initial.membrane")?;
+            if membrane > geometry.length {
+                return Err(ModelError::parameter(
+                    "initial.membrane",
+                    "the membrane lies beyond the pipe's end",
+                ));
+            }
+            let uniform = ["pressure", "temperature", "density", "vapour_fraction", "velocity"]
+                .map(|name| format!("initial.{name}"));
+            if let Some(key) = uniform.iter().find(|key| values.get(key).is_some()) {
+                return Err(ModelError::parameter(
+                    key,
+                    "with a membrane, give the states under `initial.left` and `initial.right`",
+                ));
+            }
+            vec![
+                section("initial.left", 0)?,
+                section("initial.right", (membrane / geometry.spacing).round() as usize)?,
+            ]
+        } else {
+            vec![section("initial", 0)?]
+        };
+        let pulse = has("initial.pulse").then(|| -> Result<Pulse> {
+            let number = |name| values.number(&format!("initial.pulse.{name}"));
+            Ok(Pulse {
+                amplitude: number("amplitude")?,
+                centre: number("centre")?,
+                width: number("width")?,
+            })
+        });
+        let mut initial = Self { sections, hydrostatic: Vec::new(), pulse: pulse.transpose()? };
+        if !geometry.heights.is_empty() {
+            initial.hydrostatic = initial.balance(fluid, geometry)?;
+        }
+        Ok(initial)
+    }
+
+    fn section(&self, cell: usize) -> &Section {
+        self.sections
+            .iter()
+            .rfind(|section| section.first_cell <= cell)
+            .unwrap_or(&self.sections[0])
+    }
+
+    /// The pressures that the scheme holds at rest, `p_i + ρ_i g Δz_i/2 = p_{i−1} − ρ_{i−1} g Δz_{i−1}/2`.
+    /// A section's given pressure is that of its left edge.
+    fn balance(&self, fluid: &Fluid, geometry: &Geometry) -> Result<Vec<f64>> {
+        let (mut face, mut density) = (0.0, 0.0);
+        let pressure = |cell: usize| {
+            let (section, rise) = (self.section(cell), geometry.half_rise(cell));
+            if cell == section.first_cell {
+                (face, density) = (section.state.pressure, section.state.density);
+            }
+            let mut centre = face - density * rise;
+            for _ in 0..50 {
+                density = section.at_pressure(fluid, centre)?.density;
+                if (std::mem::replace(&mut centre, face - density * rise) - centre).abs()
+                    < 1e-15 * centre
+                {
+                    break;
+                }
+            }
+            face = centre - density * rise;
+            Ok(centre)
+        };
+        (0..geometry.cells).map(pressure).collect()
+    }
+
+    /// The states that the case gives.
+    pub fn states(&self) -> impl Iterator<Item = &State> {
+        self.sections.iter().map(|section| &section.state)
+    }
+
+    /// One cell's state and velocity.
+    pub fn cell(&self, cell: usize, fluid: &Fluid, geometry: &Geometry) -> Result<(State, f64)> {
+        let section = self.section(cell);
+        let mut state = match self.hydrostatic.get(cell) {
+            Some(&pressure) => section.at_pressure(fluid, pressure)?,
+            None => section.state,
+        };
+        if let Some(Pulse { amplitude, centre, width }) = self.pulse {
+            let pressure = state.pressure
+                + amplitude * (-((geometry.centre(cell) - centre) / width).powi(2)).exp();
+            let pulsed = fluid.flash_pressure_entropy(pressure, state.entropy);
+            state = pulsed
+                .map_err(|error| ModelError::parameter("initial.pulse", error.to_string()))?;
+        }
+        Ok((state, section.velocity))
+    }
+}
+
+impl Section {
+    /// The state at another pressure: a mixture keeps its vapour fraction, one phase its temperature.
+    fn at_pressure(&self, fluid: &Fluid, pressure: f64) -> Result<State> {
+        let saturated =
+            matches!(self.given, Given::PressureQuality(..) | Given::TemperatureQuality(..));
+        let given = match self.state.phase {
+            Phase::Liquid | Phase::Vapour | Phase::Supercritical if !saturated => {
+                Given::PressureTemperature(pressure, self.state.temperature)
+            }
+            _ => Given::PressureQuality(pressure, self.state.vapour_fraction),
+        };
+        given.state(fluid, self.table).map_err(|error| {
+            ModelError::parameter(
+                self.table,
+                format!("the pipe has no state of hydrostatic balance: {error}"),
+            )
+        })
+    }
+}

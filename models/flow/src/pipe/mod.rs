@@ -1,0 +1,245 @@
+//! The homogeneous-equilibrium pipe.
+
+mod ends;
+mod geometry;
+mod initial;
+mod scheme;
+mod wall;
+
+use tieline_core::{
+    BatchRates, Block, Blocks, Constraints, Description, Layout, Model, ModelError, Outcome,
+    Output, Outputs, Parameter, Point, Rates, Real, Result, Role, Table, Values, Variable,
+};
+use tieline_fluids::State;
+
+use self::ends::End;
+use self::geometry::Geometry;
+use self::initial::Initial;
+use self::wall::{Steel, Wall};
+use crate::{Closure, Isentrope};
+
+/// One-dimensional flow in which all phases share their velocity, pressure and temperature:
+///
+/// ```text
+/// ρ_t    + (ρu)_x          = 0
+/// (ρu)_t + (ρu² + p)_x     = −ρ g z_x + wall friction
+/// (ρE)_t + ((ρE + p) u)_x  = −ρu g z_x + wall heat           E = e + u²/2
+/// ```
+///
+/// Each cell is a block, closed by a [`Closure`]. The fluxes are HLLC's.
+pub struct Pipe {
+    closure: Closure,
+    geometry: Geometry,
+    initial: Initial,
+    ends: [End; 2],
+    wall: Option<Wall>,
+    muscl: bool,
+    /// The input row of the pressure.
+    first_property: usize,
+}
+
+impl Pipe {
+    fn stencil(&self) -> usize {
+        1 + usize::from(self.muscl)
+    }
+
+    #[inline(always)]
+    fn steel(&self) -> Option<&Steel> {
+        self.wall.as_ref()?.steel.as_ref()
+    }
+
+    /// The starting state with the most of `key`.
+    fn extreme(&self, key: impl Fn(&State) -> f64) -> State {
+        let extreme = self.initial.states().max_by(|a, b| key(a).total_cmp(&key(b)));
+        *extreme.expect("a pipe has a starting state")
+    }
+}
+
+impl Model for Pipe {
+    const ORDER: u32 = 2;
+
+    fn describe() -> Description {
+        let order = "`muscl` is second order in space, and wants `ssprk2`";
+        Description::new(
+            "hem-pipe",
+            "A pipe of fluid in homogeneous equilibrium, by finite volumes",
+        )
+        .parameters(Closure::parameters())
+        .parameters(Geometry::parameters())
+        .parameter(Parameter::choice("reconstruction", &["none", "muscl"], order).or("none"))
+        .parameters(Initial::parameters())
+        .parameters(End::parameters())
+        .parameters(Wall::parameters())
+    }
+
+    fn new(values: &Values) -> Result<Self> {
+        let (closure, geometry) = (Closure::new(values)?, Geometry::new(values)?);
+        let end = |side| End::new(values, side, closure.fluid(), &geometry);
+        let mut pipe = Self {
+            initial: Initial::new(values, closure.fluid(), &geometry)?,
+            ends: [end("left")?, end("right")?],
+            wall: Wall::new(values, &geometry)?,
+            muscl: values.text("reconstruction")? == "muscl",
+            first_property: 0,
+            closure,
+            geometry,
+        };
+        pipe.first_property = pipe.layout().variables().count();
+        Ok(pipe)
+    }
+
+    fn layout(&self) -> Layout {
+        let (densest, steel) = (self.extreme(|state| state.density), self.steel());
+        let (density, energy) = (densest.density, Closure::energy_scale(&densest));
+        let wall =
+            || steel.map(|_| Variable::new("wall_temperature", "K").typical(densest.temperature));
+        let layout = Layout::new()
+            .blocks(self.geometry.cells, self.stencil())
+            .differential([
+                Variable::new("density", "kg/m3").typical(1e-2 * density),
+                Variable::new("momentum_density", "kg/m2/s").typical(density * energy.sqrt()),
+                Variable::new("total_energy_density", "J/m3")
+                    .typical(1e-2 * density * energy)
+                    .exchange(Closure::THERMAL),
+            ])
+            .differential(wall());
+        let values = [
+            ("pressure", "Pa"),
+            ("temperature", "K"),
+            ("density", "kg/m3"),
+            ("velocity", "m/s"),
+            ("specific_energy", "J/kg"),
+            ("sound_speed", "m/s"),
+            ("vapour_fraction", ""),
+            ("solid_fraction", ""),
+        ];
+        let totals = [("solid_mass", "kg"), ("left_outflow", "kg/s"), ("right_outflow", "kg/s")];
+        self.closure
+            .layout(layout, &densest)
+            .properties(wall().map(Variable::report_lowest))
+            .outputs([Output::new("x", "m").role(Role::Coordinate)])
+            .outputs(values.map(|(name, unit)| Output::new(name, unit)))
+            .outputs(steel.map(|_| Output::new("wall_temperature", "K")))
+            .outputs(
+                [("mass", "kg"), ("energy", "J")]
+                    .map(|(name, unit)| Output::new(name, unit).role(Role::Invariant)),
+            )
+            .outputs(totals.map(|(name, unit)| Output::new(name, unit).role(Role::Total)))
+    }
+
+    fn initial(&self, point: &mut Point) -> Result {
+        let (state, velocity) =
+            self.initial.cell(point.block, self.closure.fluid(), &self.geometry)?;
+        self.closure.start(point, &state);
+        point.x[1] = state.density * velocity;
+        point.x[2] = state.density * (state.energy + 0.5 * velocity * velocity);
+        if let Some(steel) = self.steel() {
+            point.x[3] = steel.temperature.unwrap_or(state.temperature);
+        }
+        Ok(())
+    }
+
+    fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
+        self.closure.prepare(blocks, workspace)
+    }
+
+    #[inline(always)]
+    fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
+        if self.steel().is_some() {
+            out.property_at(3, at.x_at(3));
+        }
+        self.closure.constraints(at, internal_energy(at.x()), out)
+    }
+
+    fn rates<D: Real>(&self, _: &Block<D>, _: &mut Rates<D>) -> Result {
+        Err(ModelError::fatal(
+            "the pipe shares each flux between two cells, so it has only `rates_batch`",
+        ))
+    }
+
+    fn rates_batch<D: Real>(&self, blocks: &Blocks<D>, out: &mut BatchRates<D>) -> Result {
+        let range = blocks.range();
+        for start in range.clone().step_by(scheme::CHUNK) {
+            let cells = start..range.end.min(start + scheme::CHUNK);
+            if D::ORDER == 0 {
+                // The same arithmetic, compiled for the widest vectors that this processor has.
+                pulp::Arch::new().dispatch(
+                    #[inline(always)]
+                    || self.chunk_rates(blocks, cells, out),
+                )?;
+            } else {
+                self.chunk_rates(blocks, cells, out)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn transition(&self, indicator: usize, point: &mut Point) -> Result<Outcome> {
+        self.closure.transition(indicator, point)
+    }
+
+    fn guess(&self, point: &mut Point) -> Result<bool> {
+        self.closure.guess(point, internal_energy([point.x[0], point.x[1], point.x[2]]))
+    }
+
+    fn outputs(&self, at: &Block<f64>, out: &mut Outputs) -> Result {
+        let (geometry, cell, phases) = (&self.geometry, at.index(), self.closure.phases(at)?);
+        let ([density, momentum, total], [pressure, _, temperature]) = (at.x(), at.properties());
+        out.push([geometry.centre(cell), pressure, temperature, density, momentum / density]);
+        out.push([
+            internal_energy(at.x()) / density,
+            phases.sound_speed,
+            phases.vapour_fraction,
+            phases.solid_fraction,
+        ]);
+        let mut energy = total + density * (geometry.potential(cell) + geometry.half_rise(cell));
+        if let Some(steel) = self.steel() {
+            out.push([at.x_at(3)]);
+            energy += steel.capacity * at.x_at(3);
+        }
+        let volume = geometry.area * geometry.spacing;
+        out.push(
+            [density, energy, density * phases.solid_fraction]
+                .map(|per_volume| per_volume * volume),
+        );
+        let left = if cell == 0 { 0.0 - self.end_flux(0, at)?[0] } else { 0.0 };
+        let right = if cell + 1 == geometry.cells { self.end_flux(1, at)?[0] } else { 0.0 };
+        out.push([left * geometry.area, right * geometry.area]);
+        Ok(())
+    }
+
+    /// The decompression curve: the speed `c − u` at which each pressure travels into the pipe.
+    fn tables(&self) -> Result<Vec<Table>> {
+        let start = self.extreme(|state| state.pressure);
+        let lowest = self.ends.iter().filter_map(End::back_pressure).fold(f64::INFINITY, f64::min);
+        // An isentrope that leaves the fluid's range has no such curve; the run says why if it gets there.
+        let points = (lowest < start.pressure)
+            .then(|| Isentrope::new(self.closure.fluid(), start).decompression(lowest, 200).ok());
+        let columns = [
+            ("pressure", "Pa"),
+            ("wave_speed", "m/s"),
+            ("velocity", "m/s"),
+            ("temperature", "K"),
+            ("density", "kg/m3"),
+        ];
+        let row = |point: &crate::Expansion| {
+            let State { pressure, sound_speed, temperature, density, .. } = point.state;
+            vec![pressure, sound_speed - point.velocity, point.velocity, temperature, density]
+        };
+        Ok(points
+            .flatten()
+            .map(|points| Table::new("decompression", &columns, points.iter().map(row).collect()))
+            .into_iter()
+            .collect())
+    }
+
+    fn backdrop(&self) -> Result<Vec<Table>> {
+        Ok(self.closure.backdrop())
+    }
+}
+
+/// `ρe = ρE − (ρu)² / (2ρ)`
+#[inline(always)]
+fn internal_energy<D: Real>([density, momentum, total]: [D; 3]) -> D {
+    total - momentum * momentum * (density.recip() * 0.5)
+}
