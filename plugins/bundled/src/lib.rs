@@ -10,10 +10,10 @@ const fn stamped(plugin: Plugin) -> Plugin {
 }
 
 /// The tank.
-pub static TANK: Plugin = stamped(descriptor!(models: []));
+pub static TANK: Plugin = stamped(descriptor!(models: [tieline_flow::Tank]));
 
 /// The homogeneous-equilibrium pipe.
-pub static PIPE: Plugin = stamped(descriptor!(models: []));
+pub static PIPE: Plugin = stamped(descriptor!(models: [tieline_flow::Pipe]));
 
 /// The classic test problems.
 pub static CLASSIC: Plugin = stamped({

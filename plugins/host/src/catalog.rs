@@ -2,10 +2,14 @@
 
 use std::env::consts::{DLL_EXTENSION, DLL_PREFIX};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{env, fs};
 
+use tieline_core::Value;
+use tieline_fluids::Fluid;
+
 use crate::library::{self, Contents};
-use crate::{Entry, PluginError};
+use crate::{Entry, FluidEntry, PluginError};
 
 /// The bundled models, and those of the libraries that were added.
 ///
@@ -19,6 +23,7 @@ pub struct Catalog {
     library_folders: Vec<PathBuf>,
     loaded: Vec<PathBuf>,
     models: Vec<Entry>,
+    fluids: Vec<FluidEntry>,
 }
 
 impl Catalog {
@@ -30,8 +35,8 @@ impl Catalog {
             bundled.extend(contents.models.into_iter().map(|model| (name, model)));
             fingerprint = contents.build;
         }
-        let (library_folders, loaded, models) = Default::default();
-        Ok(Self { bundled, fingerprint, library_folders, loaded, models })
+        let (library_folders, loaded, models, fluids) = Default::default();
+        Ok(Self { bundled, fingerprint, library_folders, loaded, models, fluids })
     }
 
     /// The bundled models, taken from their libraries where those lie beside the program.
@@ -88,7 +93,51 @@ impl Catalog {
             }
             self.models.push(model);
         }
+        for fluid in contents.fluids {
+            let clash = |name| Some((name, self.plugin_fluid(name)?));
+            if let Some((name, other)) = fluid.names().find_map(clash) {
+                return Err(twice("fluid", name, other.origin(), fluid.origin()));
+            }
+            self.fluids.push(fluid);
+        }
         Ok(())
+    }
+
+    /// The fluids of added libraries. They take the place of built-in ones of the same name.
+    pub fn fluids(&self) -> &[FluidEntry] {
+        &self.fluids
+    }
+
+    fn plugin_fluid(&self, name: &str) -> Option<&FluidEntry> {
+        self.fluids.iter().find(|fluid| fluid.names().any(|n| n.eq_ignore_ascii_case(name.trim())))
+    }
+
+    /// A plugin's fluid, a built-in one, or that of a file in CoolProp's JSON format.
+    pub fn fluid(&self, name: &str) -> Result<Arc<Fluid>, PluginError> {
+        if let Some(entry) = self.plugin_fluid(name) {
+            return entry.fluid();
+        }
+        Fluid::named(name).map_err(|error| {
+            let names: Vec<_> = self.fluids.iter().map(FluidEntry::name).collect();
+            match error {
+                tieline_fluids::FluidError::Unknown(_) if !names.is_empty() => {
+                    PluginError(format!("{error}; the plugins provide {}", names.join(", ")))
+                }
+                _ => PluginError(error.to_string()),
+            }
+        })
+    }
+
+    /// The value to give a model for a fluid that a case in `folder` names. The model builds a
+    /// built-in fluid or reads a file itself, so that its calls stay within its own library.
+    pub fn resolve_fluid(&self, name: &str, folder: &Path) -> Value {
+        match self.plugin_fluid(name) {
+            Some(entry) => Value::Resource(Arc::new(entry.clone())),
+            None if name.trim().to_ascii_lowercase().ends_with(".json") => {
+                Value::Text(folder.join(name.trim()).to_string_lossy().into_owned())
+            }
+            None => Value::Text(name.into()),
+        }
     }
 
     /// Every model: those of added libraries, then the bundled ones that they do not replace.

@@ -8,6 +8,7 @@ use std::{fmt, ptr};
 use tieline_core::{Description, ModelError, System, Value, Values};
 use tieline_sdk::abi;
 
+use crate::FluidEntry;
 use crate::foreign::Foreign;
 
 /// Where a model or fluid comes from.
@@ -90,6 +91,13 @@ impl Entry {
                     let text = CString::new(text.as_str()).map_err(refusal)?;
                     raw.text = text.as_ptr();
                     texts.push(text);
+                }
+                Some(Value::Resource(resource)) => {
+                    let refusal = || ModelError::parameter(&parameter.key, "not a plugin's fluid");
+                    let fluid = resource.downcast_ref::<FluidEntry>().ok_or_else(refusal)?;
+                    let name = CString::new(fluid.name()).unwrap_or_default();
+                    (raw.fluid, raw.text) = (fluid.descriptor(), name.as_ptr());
+                    texts.push(name);
                 }
                 _ => {}
             }

@@ -7,11 +7,13 @@
 
 mod catalog;
 mod entry;
+mod fluid;
 mod foreign;
 mod library;
 
 pub use catalog::Catalog;
 pub use entry::{Entry, Origin};
+pub use fluid::FluidEntry;
 
 /// Why a plugin cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use tieline_sdk::abi;
 
-use crate::{Entry, Origin, PluginError};
+use crate::{Entry, FluidEntry, Origin, PluginError};
 
 /// What one plugin provides.
 pub(crate) struct Contents {
     pub models: Vec<Entry>,
+    pub fluids: Vec<FluidEntry>,
     /// The fingerprint of a bundled library.
     pub build: Option<String>,
 }
@@ -65,7 +66,10 @@ unsafe fn read(plugin: *const abi::Plugin, origin: &Origin) -> Result<Contents, 
         let models = items(plugin.models, plugin.model_count)
             .map(|model| Entry::read(model, origin).map_err(faulty))
             .collect::<Result<_, _>>()?;
-        Ok(Contents { models, build: abi::read_text(plugin.build) })
+        let fluids = items(plugin.fluids, plugin.fluid_count)
+            .map(|fluid| FluidEntry::read(fluid, origin).map_err(faulty))
+            .collect::<Result<_, _>>()?;
+        Ok(Contents { models, fluids, build: abi::read_text(plugin.build) })
     }
 }
 

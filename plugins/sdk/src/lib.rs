@@ -7,6 +7,8 @@
 
 #[doc(hidden)]
 pub mod abi;
+#[cfg(feature = "fluids")]
+mod fluid;
 mod guard;
 mod model;
 
@@ -21,6 +23,8 @@ pub use {tieline_flow as flow, tieline_fluids as fluids};
 /// What the macros expand to.
 #[doc(hidden)]
 pub mod private {
+    #[cfg(feature = "fluids")]
+    pub use crate::fluid::{Exported, fluid, import_fluid, read_fluid};
     pub use crate::guard::describe_once;
     pub use crate::model::model;
 }
@@ -78,5 +82,29 @@ macro_rules! descriptor {
             fluid_count: FLUIDS.len(),
             build: ::std::ptr::null(),
         }
+    }};
+}
+
+/// The descriptor of one fluid.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! fluid_descriptor {
+    ($fluid:expr) => {{
+        struct Marker;
+        impl $crate::private::Exported for Marker {
+            fn equation() -> &'static dyn $crate::fluids::Equation {
+                static EQUATION: ::std::sync::OnceLock<Box<dyn $crate::fluids::Equation>> =
+                    ::std::sync::OnceLock::new();
+                &**EQUATION.get_or_init(|| Box::new($crate::fluids::Automatic::new($fluid)))
+            }
+        }
+        extern "C" fn constants() -> *const ::std::ffi::c_char {
+            static TEXT: ::std::sync::OnceLock<Option<::std::ffi::CString>> =
+                ::std::sync::OnceLock::new();
+            $crate::private::describe_once(&TEXT, || {
+                <Marker as $crate::private::Exported>::equation().constants()
+            })
+        }
+        $crate::private::fluid::<Marker>(constants)
     }};
 }

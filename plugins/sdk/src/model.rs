@@ -8,8 +8,8 @@ use std::slice;
 use std::sync::OnceLock;
 
 use tieline_core::{
-    Automatic, Batch, Kind, Model, ModelError, Outcome, Point, Result, System, Totals, Value,
-    Values,
+    Automatic, Batch, Kind, Model, ModelError, Outcome, Parameter, Point, Result, System, Totals,
+    Value, Values,
 };
 
 use crate::abi::{self, FATAL, Message, OK, RETRY, STOP, Status};
@@ -53,7 +53,7 @@ unsafe extern "C" fn create<M: Model>(
         let mut values = Values::default();
         for (index, parameter) in M::describe().parameters.iter().enumerate().take(count) {
             // SAFETY: there are `count` pointers, each to a value of its parameter's kind.
-            if let Some(value) = unsafe { read_value(*given.add(index), parameter.kind) }? {
+            if let Some(value) = unsafe { read_value(*given.add(index), parameter) }? {
                 values.set(&parameter.key, value);
             }
         }
@@ -68,11 +68,17 @@ unsafe extern "C" fn create<M: Model>(
     unsafe { guarded(message, body) }
 }
 
-unsafe fn read_value(value: *const abi::Value, kind: Kind) -> Result<Option<Value>> {
+unsafe fn read_value(value: *const abi::Value, parameter: &Parameter) -> Result<Option<Value>> {
     // SAFETY: a value is a sized struct of numbers and pointers.
     let value = unsafe { abi::read_sized(value) };
     let Some(value) = value.filter(|value| value.present != 0) else { return Ok(None) };
-    Ok(Some(match kind {
+    Ok(Some(match parameter.kind {
+        #[cfg(feature = "fluids")]
+        Kind::Resource if !value.fluid.is_null() => {
+            // SAFETY: the host passes a fluid's descriptor, which is valid for ever.
+            let fluid = unsafe { crate::fluid::import_fluid(value.fluid) };
+            Value::Resource(fluid.map_err(|cause| ModelError::parameter(&parameter.key, cause))?)
+        }
         Kind::Number | Kind::Integer => Value::Number(value.number),
         Kind::Flag => Value::Flag(value.number != 0.0),
         Kind::List if value.length == 0 => Value::List(Vec::new()),
