@@ -1,6 +1,6 @@
-"""Write the built-in fluids' coefficients to models/fluids/data, from PyPI's CoolProp.
+"""Write the built-in fluids' coefficients, and the tables that test them, from PyPI's CoolProp.
 
-The files keep CoolProp's JSON layout, less everything that tieline derives for itself.
+The coefficient files keep CoolProp's JSON layout, less everything that tieline derives for itself.
 """
 
 import json
@@ -9,8 +9,9 @@ from typing import Any
 
 import CoolProp
 from CoolProp.CoolProp import get_fluid_param_string
+from coolprop_states import HEADER, Reference, table
 
-DATA = Path(__file__).resolve().parent.parent / "models" / "fluids" / "data"
+CRATE = Path(__file__).resolve().parent.parent / "models" / "fluids"
 SOURCES = {
     "CarbonDioxide": ("carbon-dioxide-span-1996", "Span and Wagner, J. Phys. Chem. Ref. Data 25 (1996) 1509"),
     "Nitrogen": ("nitrogen-span-2000", "Span et al., J. Phys. Chem. Ref. Data 29 (2000) 1361"),
@@ -21,17 +22,20 @@ SOURCES = {
     "Ammonia": ("ammonia-gao-2023", "Gao et al., J. Phys. Chem. Ref. Data 52 (2023) 013102"),
     "Helium": ("helium-ortiz-vega-2023", "Ortiz-Vega et al., NIST IR 8474 (2023)"),
 }
+# Between them and the built-in fluids, these use every type of term.
+SAMPLES = ("R125", "Methanol", "R22", "R134a", "n-Heptane", "Fluorine", "RC318")
+TRANSPORT_HEADER = "density [kg/m3],temperature [K],viscosity [Pa s],conductivity [W/m/K],surface_tension [N/m]"
 KEPT = ("gas_constant", "molar_mass", "Ttriple", "T_max", "p_max", "alpha0", "alphar")
 
 
-def reduced(name: str, source: str) -> dict[str, Any]:
+def reduced(name: str, source: str | None) -> dict[str, Any]:
     """The parts of CoolProp's description of a fluid that tieline reads."""
     fluid = json.loads(get_fluid_param_string(name, "JSON"))[0]
     equation = fluid["EOS"][0]
     reducing = {key: equation["STATES"]["reducing"][key] for key in ("T", "rhomolar")}
     tension = fluid["ANCILLARIES"]["surface_tension"]
     return {
-        "SOURCE": f"{source}; as distributed with CoolProp {CoolProp.__version__} (MIT licence)",
+        "SOURCE": f"{source or equation['BibTeX_EOS']}; as distributed with CoolProp {CoolProp.__version__} (MIT licence)",
         "INFO": {key: fluid["INFO"][key] for key in ("NAME", "ALIASES")},
         "EOS": [{"STATES": {"reducing": reducing}} | {key: equation[key] for key in KEPT}],
         "ANCILLARIES": {"surface_tension": {key: tension[key] for key in ("BibTeX", "Tc", "a", "n")}},
@@ -44,11 +48,41 @@ def layout(value: Any, indent: str = "") -> str:
     if isinstance(value, dict):
         lines = [f'{inner}"{key}": {layout(item, inner)}' for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and isinstance(value[0], dict):
+    if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[" + ", ".join(layout(item, indent) for item in value) + "]"
     return json.dumps(value)
 
 
-if __name__ == "__main__":
+def transport(reference: Reference) -> list[tuple[float, ...]]:
+    """Single-phase states up to 100 MPa and 2 % or more from the critical temperature."""
+    rows: list[tuple[float, ...]] = []
+    for state in reference.states(150):
+        density, temperature = state.density, state.temperature
+        liquid = vapour = tension = 0.0
+        if state.pressure > 1e8 or abs(temperature / reference.critical - 1) < 0.02:
+            continue
+        if temperature < reference.critical:
+            liquid, vapour = reference.densities(temperature)
+            tension = reference.saturated.surface_tension()
+        if not vapour < density < liquid:
+            reference.one_phase(density, temperature)
+            row = (density, temperature, reference.single.viscosity(), reference.single.conductivity(), tension)
+            rows.append(tuple(float(f"{value:.9g}") for value in row))
+    return rows[:40]
+
+
+def main() -> None:
+    """Writes models/fluids/data and models/fluids/tests/data."""
+    tests = CRATE / "tests" / "data"
     for name, (stem, source) in SOURCES.items():
-        (DATA / f"{stem}.json").write_text(layout(reduced(name, source)) + "\n")
+        reference = Reference(name)
+        (CRATE / "data" / f"{stem}.json").write_text(layout(reduced(name, source)) + "\n")
+        (tests / f"{name}-states.csv").write_text(table(HEADER, list(reference.states(90))))
+        (tests / f"{name}-transport.csv").write_text(table(TRANSPORT_HEADER, transport(reference)))
+    for name in SAMPLES:
+        (tests / f"{name}.json").write_text(layout(reduced(name, None)) + "\n")
+        (tests / f"{name}-states.csv").write_text(table(HEADER, list(Reference(name).states(18))))
+
+
+if __name__ == "__main__":
+    main()

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use num_dual::{Dual64, DualNum};
 
-use super::{Curve, Node, OCTAVES, Side};
+use super::{Curve, Node, Side};
 use crate::{Critical, Equation};
 
 const CRITICAL: Critical = Critical { temperature: 304.1282, density: 467.6, pressure: 7.3773e6 };
@@ -44,7 +44,6 @@ pub(crate) fn curve(equation: &Arc<dyn Equation>) -> Option<Curve> {
         Some(Node::new(&liquid, &vapour, pressure.re, pressure.eps, gibbs))
     };
     Curve::new(CRITICAL.temperature, (LOWEST, CRITICAL.temperature), 7.0, Box::new(source)).closed(
-        OCTAVES,
         CRITICAL,
         jet,
         LIQUID[0].1,

@@ -85,8 +85,8 @@ impl<D: DualNum<Primitive = f64> + Copy> Coexistence<D> {
 /// Computes the coexistence at a temperature the slow way. Equal inputs must give equal bits.
 type Source = Box<dyn Fn(f64) -> Option<Node> + Send + Sync>;
 
-/// θ below 2^−OCTAVES is left to [`Closing`]: there round-off swamps the difference of the phases.
-const OCTAVES: usize = 21;
+/// θ below 2^−OCTAVES is left to [`Closing`]: a piece there would span too few floating-point numbers.
+const OCTAVES: usize = 30;
 /// How far above the critical temperature a curve is continued, as a factor.
 const OVERSHOOT: f64 = 1.05;
 
@@ -99,7 +99,7 @@ pub struct Curve {
     inverse_critical_temperature: f64,
     range: (f64, f64),
     /// Entry k covers 2^−(k+1) ≤ θ < 2^−k.
-    octaves: Vec<Octave>,
+    octaves: [Octave; OCTAVES],
     pieces: Vec<OnceLock<Option<Box<Piece>>>>,
     source: Source,
     closing: Option<Closing>,
@@ -131,7 +131,7 @@ impl Curve {
             count += 1 << bits;
             Octave { first_piece, bits }
         };
-        let octaves = (0..OCTAVES).map(octave).collect();
+        let octaves = std::array::from_fn(octave);
         Self {
             critical_temperature,
             inverse_critical_temperature: critical_temperature.recip(),
@@ -143,15 +143,9 @@ impl Curve {
         }
     }
 
-    /// Ends the pieces after `octaves` and joins them to the critical point, whose jet is `jet`.
-    fn closed(
-        mut self,
-        octaves: usize,
-        critical: Critical,
-        jet: Jet,
-        exponent: f64,
-    ) -> Option<Self> {
-        let width = critical.temperature * 0.5_f64.powi(octaves as i32);
+    /// Joins the last piece to the critical point, whose jet is `jet`.
+    fn closed(mut self, critical: Critical, jet: Jet, exponent: f64) -> Option<Self> {
+        let width = critical.temperature * 0.5_f64.powi(OCTAVES as i32);
         let Node { values, gibbs } = (self.source)(critical.temperature - width)?;
         let mut edge = Coexistence::from_array(values);
         let rise = critical.density * jet.energy(critical.temperature)
@@ -160,7 +154,7 @@ impl Curve {
         edge.dp_dt = (critical.pressure - edge.pressure) / width;
         let dgibbs_dt = (jet.gibbs(critical.density) - gibbs) / width;
         self.closing = Some(Closing { critical, width, exponent, edge, gibbs, dgibbs_dt });
-        self.octaves.truncate(octaves);
+
         self.range.1 = OVERSHOOT * critical.temperature;
         Some(self)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Curve, Node, OCTAVES, Side};
+use super::{Curve, Node, Side};
 use crate::root::Search;
 use crate::{Critical, Equation, Jet};
 
@@ -10,15 +10,17 @@ use crate::{Critical, Equation, Jet};
 const UNDERSHOOT: f64 = 0.95;
 /// No curve goes below this fraction of the critical temperature.
 const COLDEST: f64 = 0.1;
+/// Equilibrium is solved down to θ = 2^−21. Closer in, round-off swamps the difference of the phases.
+const SOLVED_OCTAVES: i32 = 21;
 
 /// Traces the dome from the critical point down, and fits pieces from that trace on demand.
 pub(crate) fn curve(equation: &Arc<dyn Equation>, critical: Critical) -> Option<Curve> {
     let triple = equation.constants().triple_temperature;
     let lowest = (UNDERSHOOT * triple).max(COLDEST * critical.temperature);
     // Some equations have more than one loop within a hair of the critical point: start below them.
-    let (octaves, mut trace) = (8..=OCTAVES).rev().find_map(|octaves| {
+    let mut trace = (8..=SOLVED_OCTAVES).rev().find_map(|octaves| {
         let mut trace = Trace::start(&**equation, critical, octaves)?;
-        trace.extend(&**equation, 0.98 * critical.temperature).then_some((octaves, trace))
+        trace.extend(&**equation, 0.98 * critical.temperature).then_some(trace)
     })?;
     trace.extend(&**equation, lowest);
     let (position, [_, vapour]) = *trace.points.last()?;
@@ -26,25 +28,34 @@ pub(crate) fn curve(equation: &Arc<dyn Equation>, critical: Critical) -> Option<
     let steepness = (vapour.exp() / position.exp()).max(7.0);
     let jet = equation.jet(critical.density, critical.temperature);
     let equation = Arc::clone(equation);
-    let source = move |temperature| {
-        let guess = trace.guess(temperature);
-        Some(Equilibrium::solve(&*equation, temperature, guess)?.node(temperature))
+    let edge = trace.edge;
+    let solve = move |equation: &dyn Equation, temperature| {
+        Equilibrium::solve(equation, temperature, trace.guess(temperature))
     };
-    Curve::new(critical.temperature, range, steepness, Box::new(source))
-        .closed(octaves, critical, jet, 0.5)
+    let closest = solve(&*equation, edge)?;
+    let source = move |temperature| {
+        if temperature > edge {
+            return Some(closest.continued(&*equation, critical, temperature));
+        }
+        let equilibrium = solve(&*equation, temperature)?;
+        Some(equilibrium.node(equilibrium.sides()))
+    };
+    Curve::new(critical.temperature, range, steepness, Box::new(source)).closed(critical, jet, 0.5)
 }
 
 /// Rough saturated densities, as ln |ln(ρ/ρc)| against ln(Tc/T − 1): nearly straight lines.
 struct Trace {
     critical: Critical,
+    /// The highest temperature of the trace.
+    edge: f64,
     points: Vec<(f64, [f64; 2])>,
 }
 
 impl Trace {
     /// Starts at θ = 2^−octaves, where the phases are √3 times as far apart as the spinodals.
-    fn start(equation: &dyn Equation, critical: Critical, octaves: usize) -> Option<Self> {
-        let theta = 0.5_f64.powi(octaves as i32);
-        let temperature = critical.temperature * (1.0 - theta);
+    fn start(equation: &dyn Equation, critical: Critical, octaves: i32) -> Option<Self> {
+        let theta = 0.5_f64.powi(octaves);
+        let temperature = critical.temperature - critical.temperature * theta;
         let side = |sign: f64| {
             let stiffness = |distance: f64| {
                 let density = critical.density * (1.0 + sign * distance);
@@ -59,7 +70,7 @@ impl Trace {
             let distance = Search::new(2.0 * theta.sqrt(), 1e-6, 0.5).solve(stiffness).ok()?;
             Some(critical.density * (1.0 + sign * 3.0_f64.sqrt() * distance))
         };
-        let mut trace = Self { critical, points: Vec::with_capacity(80) };
+        let mut trace = Self { critical, edge: temperature, points: Vec::with_capacity(80) };
         trace.add(equation, temperature, [side(1.0)?, side(-1.0)?])?;
         Some(trace)
     }
@@ -122,6 +133,7 @@ impl Trace {
 
 /// Liquid and vapour, in that order.
 struct Equilibrium {
+    temperature: f64,
     densities: [f64; 2],
     jets: [Jet; 2],
 }
@@ -144,7 +156,7 @@ impl Equilibrium {
             let size = steps[0].abs().max(steps[1].abs()) * liquid / (liquid - vapour);
             // Next to the critical point the steps stop shrinking early, at round-off.
             if previous < 1e-8 || (size < 1e-2 && size > 0.5 * previous) {
-                return Some(Self { densities, jets });
+                return Some(Self { temperature, densities, jets });
             }
             let damping = (0.2 / size).min(1.0);
             densities = [0, 1].map(|i| densities[i] * (damping * steps[i]).exp());
@@ -153,16 +165,43 @@ impl Equilibrium {
         None
     }
 
-    fn node(&self, temperature: f64) -> Node {
-        let Self { densities: [liquid, vapour], jets } = *self;
-        // Clapeyron's equation.
-        let dp_dt = (jets[1].entropy() - jets[0].entropy()) * liquid * vapour / (liquid - vapour);
+    /// Clapeyron's equation.
+    fn dp_dt(&self) -> f64 {
+        let Self { densities: [liquid, vapour], jets, .. } = *self;
+        (jets[1].entropy() - jets[0].entropy()) * liquid * vapour / (liquid - vapour)
+    }
+
+    fn sides(&self) -> [Side; 2] {
+        [0, 1].map(|i| {
+            Side::following(&self.jets[i], self.densities[i], self.temperature, self.dp_dt())
+        })
+    }
+
+    fn node(&self, [liquid, vapour]: [Side; 2]) -> Node {
+        let jet = &self.jets[1];
         Node::new(
-            &Side::following(&jets[0], liquid, temperature, dp_dt),
-            &Side::following(&jets[1], vapour, temperature, dp_dt),
-            jets[1].pressure(vapour),
-            dp_dt,
-            jets[1].gibbs(vapour),
+            &liquid,
+            &vapour,
+            jet.pressure(vapour.density),
+            self.dp_dt(),
+            jet.gibbs(vapour.density),
         )
+    }
+
+    /// Closer to the critical point, each density follows the power law that has this one's slope.
+    /// The energies still come from the equation, so they are continuous across the curve.
+    fn continued(&self, equation: &dyn Equation, critical: Critical, temperature: f64) -> Node {
+        let (width, remaining) =
+            (critical.temperature - self.temperature, critical.temperature - temperature);
+        let laws = self.sides().map(|side| {
+            let offset = side.density - critical.density;
+            let exponent = (-side.ddensity_dt * width / offset).clamp(0.25, 0.75);
+            let offset = offset * (remaining / width).powf(exponent);
+            (critical.density + offset, -exponent * offset / remaining)
+        });
+        let densities = laws.map(|law| law.0);
+        let jets = densities.map(|density| equation.jet(density, temperature));
+        let sides = [0, 1].map(|i| Side::new(&jets[i], densities[i], temperature, laws[i].1));
+        Self { temperature, densities, jets }.node(sides)
     }
 }

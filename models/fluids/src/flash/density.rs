@@ -3,7 +3,7 @@
 //! At fixed density the equilibrium energy rises with temperature through every phase region, and
 //! jumps at the triple point. So one search runs above the triple point and, if need be, one below.
 
-use super::{DENSITY, Flash, Line, Refusal, positive};
+use super::{DENSITY, Flash, Line, Refusal, finite, positive};
 use crate::root::{Outcome, Search};
 use crate::{Curve, Fluid, FluidError, Jet, Phase, State};
 
@@ -177,9 +177,7 @@ impl<'a> Isochore<'a> {
         energy: f64,
     ) -> Result<Self, Flash> {
         fluid.check_density(density).map_err(Err)?;
-        if !energy.is_finite() {
-            return Err(Err(Refusal::Invalid("the energy must be finite")));
-        }
+        finite(energy, "the energy must be finite").map_err(Err)?;
         let start = match fluid.dome() {
             // An equation may be wild where it is both this dense and cold, beyond the melting line.
             Some(dome) if density > dome.triple.dense => 1.2 * dome.critical.temperature,
@@ -196,7 +194,18 @@ impl<'a> Isochore<'a> {
     fn resume(&mut self, jet: &Jet) -> Option<Flash> {
         let temperature = self.search.x;
         let (excess, cv) = (jet.energy(temperature) - self.energy, jet.cv(temperature));
-        let excess = if cv > 0.0 && excess.is_finite() { excess } else { f64::NEG_INFINITY };
+        let sound = cv > 0.0 && excess.is_finite();
+        // Outside its range an equation may be wild: too hot where the pressure is too high, else too cold.
+        let crushed = || {
+            jet.pressure(self.density) / 1.01 > self.fluid.constants().maximum_pressure
+                && jet.a_rt > 0.0
+        };
+        let excess = match sound {
+            true if excess > 0.0 => excess,
+            _ if crushed() => f64::INFINITY,
+            true => excess,
+            false => f64::NEG_INFINITY,
+        };
         match self.search.advance(excess, cv) {
             None => self.run(),
             Some(Outcome::Found { step }) => {

@@ -37,6 +37,10 @@ fn positive(value: f64, requirement: &'static str) -> Result<(), Refusal> {
     if (TINY..HUGE).contains(&value) { Ok(()) } else { Err(Refusal::OutOfRange) }
 }
 
+fn finite(value: f64, requirement: &'static str) -> Result<(), Refusal> {
+    positive(value.abs() + 1.0, requirement)
+}
+
 const DENSITY: &str = "the density must be positive and finite";
 const PRESSURE: &str = "the pressure must be positive and finite";
 const TEMPERATURE: &str = "the temperature must be positive and finite";
@@ -87,7 +91,7 @@ impl Fluid {
     /// One phase at `temperature + step`, from its jet at `temperature`.
     #[inline]
     fn one_phase(&self, jet: &Jet, density: f64, temperature: f64, step: f64) -> Flash {
-        let pressure = jet.pressure(density) + jet.dp_dt(density) * step;
+        let mut pressure = jet.pressure(density) + jet.dp_dt(density) * step;
         let energy = jet.energy(temperature) + jet.cv(temperature) * step;
         let entropy = jet.entropy() - jet.a_tt * step;
         let squared = jet.sound_speed_squared(density);
@@ -103,6 +107,10 @@ impl Fluid {
             }
             _ => Phase::Vapour,
         };
+        // A cold liquid's vapour pressure can be below the round-off of its own pressure.
+        if phase == Phase::Liquid && (-1e-10 * density * squared..=0.0).contains(&pressure) {
+            pressure = self.boiling().ok_or(Refusal::OutOfRange)?.at(temperature)?.pressure;
+        }
         let frozen = |melting: f64| pressure > melting * (1.0 + SLACK);
         if self.melting_pressure(temperature).is_some_and(frozen)
             && pressure <= self.constants().maximum_pressure

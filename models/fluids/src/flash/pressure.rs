@@ -1,6 +1,6 @@
 //! Flashes at a given pressure, and on a coexistence curve.
 
-use super::{Flash, HUGE, Line, PRESSURE, Refusal, SLACK, TINY, positive};
+use super::{Flash, HUGE, Line, PRESSURE, Refusal, SLACK, TINY, finite, positive};
 use crate::root::{Outcome, Search};
 use crate::{Fluid, FluidError, GAS_CONSTANT, Jet, State};
 
@@ -222,22 +222,27 @@ impl Fluid {
 
     fn on_isobar(&self, pressure: f64, property: Caloric, target: f64) -> Flash {
         self.check_pressure(pressure)?;
-        if !target.is_finite() {
-            return Err(Refusal::Invalid("the entropy or enthalpy must be finite"));
-        }
+        finite(target, "the entropy or enthalpy must be finite")?;
         let (mut lower, mut upper) = (self.temperature_range().0, self.highest_temperature());
         let (mut branch, mut start) = (Branch::Vapour, 300.0);
         if let Some((line, temperature)) = self.crossing(pressure) {
             let dense = property.of(&line.with_quality(temperature, 0.0)?);
             let vapour = property.of(&line.with_quality(temperature, 1.0)?);
-            if (dense..=vapour).contains(&target) {
-                let quality =
-                    if vapour > dense { (target - dense) / (vapour - dense) } else { 0.5 };
+            let quality = if vapour == dense && target == dense {
+                0.5
+            } else {
+                (target - dense) / (vapour - dense).abs()
+            };
+            if (-1e-12..=1.0).contains(&quality) {
+                let quality = quality.max(0.0);
                 return Ok(State { pressure, ..line.with_quality(temperature, quality)? });
             } else if target > vapour {
                 (lower, start) = (temperature, 1.05 * temperature);
             } else if temperature < self.coldest_liquid() {
                 return Err(Refusal::Solid);
+            } else if self.has_solid() && temperature <= self.coldest_liquid() * (1.0 + 1e-13) {
+                // At the triple pressure there is no colder liquid, but there is solid with vapour.
+                return self.on_isobar(pressure * (1.0 - 1e-11), property, target);
             } else {
                 (lower, upper) = (self.coldest_liquid(), temperature);
                 (branch, start) = (Branch::Liquid, 0.97 * temperature);

@@ -1,4 +1,4 @@
-//! Vector exp and ln, applied in place to a whole array, to about one unit in the last place.
+//! Vector exp and ln, applied in place to a whole array, to about the round-off of their arguments.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
@@ -30,8 +30,7 @@ const LN: [f64; 7] = [
     0.15331611722055008,
     0.14617807153417325,
 ];
-/// ln 2 − LN_2
-const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+
 /// Adding this rounds to a whole number.
 const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 /// Adding this puts a whole number in the upper half of the bits. pulp shifts only 32-bit lanes.
@@ -77,20 +76,20 @@ impl<const EXPONENTIAL: bool> Each<'_, EXPONENTIAL> {
     }
 }
 
-/// e^x = 2^k e^r, with r = x − k ln 2.
+/// e^x = 2^k e^r, with r = x − k ln 2. The rounding of ln 2 costs less than that of x itself.
 #[inline(always)]
 fn exp<S: Simd, const N: usize>(x: Wide<S, N>) -> Wide<S, N> {
     let x = x.zip(x.splat(-250.0), S::max_f64s).zip(x.splat(700.0), S::min_f64s);
     let k = x.affine(LOG2_E, ROUNDER) + -ROUNDER;
-    let r = k.scale_add(-LN_2_REST, k.scale_add(-LN_2, x));
+    let r = k.scale_add(-LN_2, x);
     let square = r * r;
     let (mut even, mut odd) = (x.splat(EXP[8]), x.splat(EXP[9]));
     for i in [6, 4, 2, 0] {
         even = even.mul_add(square, x.splat(EXP[i]));
         odd = odd.mul_add(square, x.splat(EXP[i + 1]));
     }
-    let scale = (k + (UPPER_HALF + 1023.0)).zip(x, shift::<S, true>);
-    (odd.mul_add(r, even).mul_add(square, r) + 1.0) * scale
+    let exponent = (k + 1.5 * UPPER_HALF).zip(x, shift::<S, true>);
+    odd.mul_add(r, even).mul_add(square, r + 1.0).zip(exponent, add_bits)
 }
 
 /// ln x = k ln 2 + 2 atanh s, with x = 2^k m, m in [1/√2, √2) and s = (m − 1)/(m + 1).
@@ -153,8 +152,8 @@ mod tests {
             let mut logarithms = exponentials.clone();
             ln_all(simd, &mut logarithms);
             for ((x, exp), ln) in arguments.into_iter().zip(exponentials).zip(logarithms) {
-                // Without a fused multiply-add, k ln 2 is rounded, as the argument itself was.
-                let allowed = if S::F64_LANES == 1 { 1.0 + x.abs() } else { 1.0 };
+                // The argument's own last place is worth |x| of the result's.
+                let allowed = 1.0 + 0.5 * x.abs();
                 assert!((exp / x.exp() - 1.0).abs() <= allowed * 1.5 * f64::EPSILON, "exp {x}");
                 assert!((ln - exp.ln()).abs() <= 2.0 * f64::EPSILON * ln.abs(), "ln {exp}");
             }

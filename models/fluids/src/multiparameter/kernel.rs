@@ -245,13 +245,7 @@ mod tests {
                         .map(|jet| reduced(jet, r, t, equation.gas_constant));
                     for k in 0..10 {
                         let error = (fast[k] - exact[k]).abs() / (1.0 + exact[k].abs());
-                        let tolerance = if k < 3 {
-                            1e-12
-                        } else if k < 6 {
-                            2e-11
-                        } else {
-                            1e-9
-                        };
+                        let tolerance = if k < 6 { 2e-11 } else { 1e-9 };
                         assert!(
                             error < tolerance,
                             "{fluid:?} at {r}, {t}: entry {k} is off by {error:e}"

@@ -27,6 +27,7 @@ pub(super) trait Lanes:
     fn mul_add(self, factor: Self, term: Self) -> Self;
     fn recip(self) -> Self;
     fn sqrt(self) -> Self;
+    fn abs(self) -> Self;
     /// `self` where `test > threshold`, and `otherwise` elsewhere.
     fn where_above(self, test: Self, threshold: f64, otherwise: f64) -> Self;
     fn any_above(self, threshold: f64) -> bool;
@@ -145,6 +146,11 @@ impl<S: Simd, const N: usize> Lanes for Wide<S, N> {
     }
 
     #[inline(always)]
+    fn abs(self) -> Self {
+        self.zip(self.splat(f64::from_bits(u64::MAX >> 1)), S::and_f64s)
+    }
+
+    #[inline(always)]
     fn where_above(mut self, test: Self, threshold: f64, otherwise: f64) -> Self {
         let simd = self.0;
         for i in 0..N {
@@ -248,6 +254,11 @@ impl<S: Simd, const G: usize> Lanes for Single<S, G> {
     fn sqrt(self) -> Self {
         let value = self.value.sqrt();
         self.with(value, |i| self.gradient[i] * (0.5 / value))
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        self.with(self.value.abs(), |i| self.gradient[i] * self.value.signum())
     }
 
     #[inline(always)]

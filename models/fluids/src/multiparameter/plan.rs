@@ -13,9 +13,11 @@ pub(super) const SLOTS: usize = 256;
 pub(super) const LOGS: Run = Run { start: 0, count: 3 };
 pub(super) const ONE: Slot = 4;
 pub(super) const DELTA: Slot = 5;
+/// |δ−1|
+pub(super) const OFFSET: Slot = 6;
 /// τ, followed by its square, fourth and eighth roots.
-pub(super) const TAU: Slot = 6;
-const FIRST_FREE: usize = 10;
+pub(super) const TAU: Slot = 7;
+const FIRST_FREE: usize = 11;
 
 /// Neighbouring slots, padded to a multiple of four.
 #[derive(Clone, Copy, Default)]
@@ -54,11 +56,50 @@ pub(super) struct Group {
     pub monomials: Vec<Monomial>,
 }
 
-/// The non-analytic terms that share one distance function Δ, which the first of them defines.
+/// The factor x^power exp(width (x − centre)²), with the constants that its derivatives need.
+pub(super) struct Gaussian {
+    pub power: f64,
+    pub minus_power: f64,
+    pub centre: f64,
+    pub width: f64,
+    pub twice_width: f64,
+}
+
+impl Gaussian {
+    fn new(power: f64, centre: f64, sharpness: f64) -> Self {
+        Self {
+            power,
+            minus_power: -power,
+            centre,
+            width: -sharpness,
+            twice_width: -2.0 * sharpness,
+        }
+    }
+}
+
+pub(super) struct BellTerm {
+    pub n: f64,
+    /// The slot of δ^d.
+    pub delta: Slot,
+    pub by_delta: Gaussian,
+    pub by_tau: Gaussian,
+    pub b: Option<f64>,
+}
+
+pub(super) struct SingularTerm {
+    pub n: f64,
+    pub b: f64,
+    pub by_delta: Gaussian,
+    pub by_tau: Gaussian,
+}
+
+/// The non-analytic terms that share one distance function Δ.
 pub(super) struct Distance {
-    /// Indices into `Plan::singular_powers` for x^(1/2β − 1) and x^(a − 1).
-    pub powers: [usize; 2],
-    pub terms: Vec<NonAnalytic>,
+    /// The slots of x^(1/2β − 1) and x^(a − 1).
+    pub powers: [Slot; 2],
+    /// a, 1/β, A and B
+    pub shape: [f64; 4],
+    pub terms: Vec<SingularTerm>,
 }
 
 #[derive(Default)]
@@ -73,8 +114,8 @@ pub(super) struct Plan {
     /// The monomials with no exponential, the ideal gas's among them.
     pub plain: Vec<Monomial>,
     pub groups: Vec<Group>,
-    /// Each with the slot of its δ^d.
-    pub bells: Vec<(Bell, Slot)>,
+    pub bells: Vec<BellTerm>,
+    /// The powers of (δ−1)² that are no whole power of |δ−1|.
     pub singular_powers: Vec<f64>,
     pub distances: Vec<Distance>,
     /// The exponentials of the groups, bells, oscillators and singular powers, in that order.
@@ -139,32 +180,57 @@ impl Plan {
                 plan.groups.push(Group { by_delta, by_tau, monomials: vec![monomial] });
             }
         }
-        for &bell in &residual.bells {
-            plan.bells.push((bell, slots.power(&mut deltas, bell.d)?));
+        for &Bell { n, d, t, eta, epsilon, beta, gamma, b } in &residual.bells {
+            let (by_delta, by_tau) =
+                (Gaussian::new(d as f64, epsilon, eta), Gaussian::new(t, gamma, beta));
+            plan.bells.push(BellTerm {
+                n,
+                delta: slots.power(&mut deltas, d)?,
+                by_delta,
+                by_tau,
+                b,
+            });
         }
-        for &term in &residual.non_analytic {
-            let shape = |term: &NonAnalytic| [term.a, term.beta, term.big_a, term.big_b];
-            match plan
-                .distances
-                .iter_mut()
-                .find(|distance| shape(&distance.terms[0]) == shape(&term))
-            {
-                Some(distance) => distance.terms.push(term),
-                None => {
-                    let powers = [0.5 / term.beta, term.a]
-                        .map(|power| index_of(&mut plan.singular_powers, power - 1.0));
-                    plan.distances.push(Distance { powers, terms: vec![term] });
-                }
-            }
+        let whole =
+            |power: f64| in_eighths(power).filter(|count| count % 4 == 0).map(|count| count / 4);
+        let singular = |term: &NonAnalytic| [0.5 / term.beta - 1.0, term.a - 1.0];
+        for power in
+            residual.non_analytic.iter().flat_map(singular).filter(|power| whole(*power).is_none())
+        {
+            index_of(&mut plan.singular_powers, power);
         }
-
         let oscillators = ideal.oscillators.len();
-        plan.exponentials = slots
-            .run(plan.groups.len() + plan.bells.len() + oscillators + plan.singular_powers.len())?;
+        let first_singular = plan.groups.len() + plan.bells.len() + oscillators;
+        plan.exponentials = slots.run(first_singular + plan.singular_powers.len())?;
+        let mut offsets: Chain = vec![(0, ONE), (1, OFFSET)];
+        for source in &residual.non_analytic {
+            let NonAnalytic { n, a, b, beta, big_a, big_b, big_c, big_d } = *source;
+            let shape = [a, beta.recip(), big_a, big_b];
+            let term = SingularTerm {
+                n,
+                b,
+                by_delta: Gaussian::new(1.0, 1.0, big_c),
+                by_tau: Gaussian::new(0.0, 1.0, big_d),
+            };
+            if let Some(distance) =
+                plan.distances.iter_mut().find(|distance| distance.shape == shape)
+            {
+                distance.terms.push(term);
+                continue;
+            }
+            let [inner, outer] = singular(source).map(|power| match whole(power) {
+                Some(count) => slots.power(&mut offsets, count),
+                None => Some(
+                    plan.exponentials
+                        .slot(first_singular + index_of(&mut plan.singular_powers, power)),
+                ),
+            });
+            plan.distances.push(Distance { powers: [inner?, outer?], shape, terms: vec![term] });
+        }
         plan.logarithms = slots.run(oscillators + plan.distances.len())?;
         plan.singular_run = slots.run(residual.non_analytic.len())?;
         plan.distance_run = slots.run(5 * plan.distances.len())?;
-        Some(Self { products: slots.products, ..plan })
+        Some(Self { products: slots.by_depth(), ..plan })
     }
 }
 
@@ -199,6 +265,17 @@ impl Slots {
     fn run(&mut self, count: usize) -> Option<Run> {
         self.take(self.free.next_multiple_of(4) - self.free)?;
         Some(Run { start: self.take(count.next_multiple_of(4))?, count })
+    }
+
+    /// The products, ordered so that neighbours seldom wait for each other.
+    fn by_depth(mut self) -> Vec<[Slot; 3]> {
+        let mut depths = [0_u8; SLOTS];
+        for product in &self.products {
+            let [product, first, second] = product.map(usize::from);
+            depths[product] = 1 + depths[first].max(depths[second]);
+        }
+        self.products.sort_unstable_by_key(|product| depths[usize::from(product[0])]);
+        self.products
     }
 
     /// The slot of a power, made from the most even pair of known ones so that chains stay short.

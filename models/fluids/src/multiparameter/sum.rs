@@ -4,8 +4,10 @@
 //! into the function that pulp compiles for each instruction set, so it uses no closures.
 
 use super::lanes::Lanes;
-use super::plan::{DELTA, Decay, LOGS, Monomial, ONE, Plan, Run, SLOTS, Slot, TAU};
-use super::{FLOOR, Multiparameter, NonAnalytic};
+use super::plan::{
+    DELTA, Decay, Gaussian, LOGS, Monomial, OFFSET, ONE, Plan, Run, SLOTS, SingularTerm, Slot, TAU,
+};
+use super::{FLOOR, Multiparameter};
 
 /// A non-analytic term whose Gaussian's exponent is below this is dropped. e^−56 is 5e-25, and the
 /// other factors of the term and of its second derivatives stay below 1e8.
@@ -36,6 +38,13 @@ impl<V: Lanes> Sum<V> {
         self.dd = factor.mul_add(dd, self.dd);
         self.dt = factor.mul_add(dt, self.dt);
         self.tt = factor.mul_add(tt, self.tt);
+    }
+
+    /// Adds a term, given its value and the five derivatives of its logarithm.
+    #[inline(always)]
+    fn add_term(&mut self, value: V, [d, t, dd, dt, tt]: [V; 5]) {
+        self.value = self.value + value;
+        self.add_derivatives(value, [d, t, d.mul_add(d, dd), d.mul_add(t, dt), t.mul_add(t, tt)]);
     }
 
     /// The derivatives of self × exp(−g δ^l), divided by that exponential.
@@ -135,7 +144,7 @@ impl<V: Lanes> Work<'_, V> {
             curvature = (share * inverse).scale_add(t * c, curvature);
         }
         if singular {
-            self.distances(first_singular, ideal.oscillators.len());
+            self.distances(ideal.oscillators.len());
         }
         self.apply::<false>(
             plan.logarithms,
@@ -186,6 +195,7 @@ impl<V: Lanes> Work<'_, V> {
         self.set(LOGS.slot(2), self.offset_squared());
         self.set(ONE, tau.splat(1.0));
         self.set(DELTA, delta);
+        self.set(OFFSET, (delta + -1.0).abs());
         self.set(TAU, tau);
         let mut root = tau;
         for k in 1..=plan.roots {
@@ -215,12 +225,12 @@ impl<V: Lanes> Work<'_, V> {
             }
             self.push(&mut slot, exponent);
         }
-        for (bell, _) in &plan.bells {
-            let (x, y) = (delta + -bell.epsilon, tau + -bell.gamma);
-            let exponent = (x * x).scale_add(-bell.eta, log_tau * bell.t);
+        for bell in &plan.bells {
+            let (x, y) = (bell.by_delta.offset(delta), bell.by_tau.offset(tau));
+            let exponent = (x * x).scale_add(bell.by_delta.width, log_tau * bell.by_tau.power);
             let exponent = match bell.b {
-                None => (y * y).scale_add(-bell.beta, exponent),
-                Some(b) => (y * y).affine(bell.beta, b).recip() + exponent,
+                None => (y * y).scale_add(bell.by_tau.width, exponent),
+                Some(b) => (y * y).affine(-bell.by_tau.width, b).recip() + exponent,
             };
             self.push(&mut slot, exponent);
         }
@@ -258,29 +268,18 @@ impl<V: Lanes> Work<'_, V> {
         sum
     }
 
-    /// A term f has δf_δ/f = P and δ²f_δδ/f = P² + δ²(ln f)_δδ, and likewise Q in τ.
     #[inline(always)]
     fn add_bells(&self, sum: &mut Sum<V>, first: usize) {
         let (delta, tau) = (self.delta, self.tau);
-        let (delta_squared, tau_squared) = (delta * delta, tau * tau);
-        for (k, (bell, power)) in self.plan.bells.iter().enumerate() {
-            let term = self.get(self.plan.exponentials.slot(first + k)) * self.get(*power) * bell.n;
-            let (d, eta, beta) = (bell.d as f64, -2.0 * bell.eta, -2.0 * bell.beta);
-            let p = ((delta + -bell.epsilon) * delta).affine(eta, d);
-            let y = tau + -bell.gamma;
-            let (mut slope, mut curvature) = (y * tau, tau_squared);
-            if let Some(b) = bell.b {
-                let w = (y * y).affine(bell.beta, b).recip();
-                slope = slope * w * w;
-                curvature = curvature * w * w * (y * y * w).affine(2.0 * beta, 1.0);
-            }
-            let q = slope.affine(beta, bell.t);
-            let pp = p.mul_add(p, delta_squared.affine(eta, -d));
-            sum.value = sum.value + term;
-            sum.add_derivatives(
-                term,
-                [p, q, pp, p * q, q.mul_add(q, curvature.affine(beta, -bell.t))],
-            );
+        for (k, bell) in self.plan.bells.iter().enumerate() {
+            let term =
+                self.get(self.plan.exponentials.slot(first + k)) * self.get(bell.delta) * bell.n;
+            let by_tau = match bell.b {
+                None => bell.by_tau.logarithmic(tau),
+                Some(b) => bell.by_tau.logarithmic_gao(tau, b),
+            };
+            let [p, pp] = bell.by_delta.logarithmic(delta);
+            sum.add_term(term, [p, by_tau[0], pp, term.splat(-0.0), by_tau[1]]);
         }
     }
 
@@ -293,9 +292,9 @@ impl<V: Lanes> Work<'_, V> {
 
     /// −C x − D (τ−1)²
     #[inline(always)]
-    fn gaussian(&self, term: &NonAnalytic) -> V {
+    fn gaussian(&self, term: &SingularTerm) -> V {
         let y = self.tau + -1.0;
-        self.offset_squared().scale_add(-term.big_c, y * y * -term.big_d)
+        self.offset_squared().scale_add(term.by_delta.width, y * y * term.by_tau.width)
     }
 
     #[inline(always)]
@@ -312,17 +311,16 @@ impl<V: Lanes> Work<'_, V> {
 
     /// Stores each Δ, for its logarithm to be taken, and the five derivatives of ln Δ.
     #[inline(always)]
-    fn distances(&mut self, first_power: usize, first_logarithm: usize) {
+    fn distances(&mut self, first_logarithm: usize) {
         let (plan, delta, tau) = (self.plan, self.delta, self.tau);
         let (x, delta_z, delta_squared) =
             (self.offset_squared(), delta * (delta + -1.0), delta * delta);
         let mut slot = plan.distance_run.start;
         for (k, distance) in plan.distances.iter().enumerate() {
-            let NonAnalytic { a, beta, big_a, big_b, .. } = distance.terms[0];
+            let [a, m, big_a, big_b] = distance.shape;
             // A x^(1/2β) and B x^a, each divided by x. In |δ−1| their powers are m and 2a.
-            let inner = self.get(plan.exponentials.slot(first_power + distance.powers[0])) * big_a;
-            let outer = self.get(plan.exponentials.slot(first_power + distance.powers[1])) * big_b;
-            let m = beta.recip();
+            let inner = self.get(distance.powers[0]) * big_a;
+            let outer = self.get(distance.powers[1]) * big_b;
             let theta = inner * x - (tau + -1.0);
             let value = theta.mul_add(theta, outer * x + FLOOR);
             self.set(plan.logarithms.slot(first_logarithm + k), value);
@@ -352,7 +350,10 @@ impl<V: Lanes> Work<'_, V> {
         for (k, distance) in plan.distances.iter().enumerate() {
             let logarithm = self.get(plan.logarithms.slot(first_logarithm + k));
             for term in &distance.terms {
-                self.push(&mut slot, logarithm.scale_add(term.b, self.gaussian(term)));
+                // Dropped lane by lane, so that a neighbour which needs the term changes no bit.
+                let gaussian = self.gaussian(term);
+                let exponent = logarithm.scale_add(term.b, gaussian);
+                self.push(&mut slot, exponent.where_above(gaussian, NEGLIGIBLE, f64::MIN));
             }
         }
         self.apply::<true>(plan.singular_run, plan.singular_run.count);
@@ -361,30 +362,48 @@ impl<V: Lanes> Work<'_, V> {
     #[inline(always)]
     fn add_non_analytic(&self, sum: &mut Sum<V>) {
         let (plan, delta, tau) = (self.plan, self.delta, self.tau);
-        let (delta_z, tau_y) = (delta * (delta + -1.0), tau * (tau + -1.0));
         let mut index = 0;
         for (k, distance) in plan.distances.iter().enumerate() {
             let log = Run { start: plan.distance_run.slot(5 * k), count: 5 };
-            for term in &distance.terms {
-                let (b, c, d) = (term.b, -2.0 * term.big_c, -2.0 * term.big_d);
-                // Dropped lane by lane, so that a neighbour which needs the term changes nothing.
-                let value = (self.get(plan.singular_run.slot(index)) * delta * term.n).where_above(
-                    self.gaussian(term),
-                    NEGLIGIBLE,
-                    0.0,
-                );
-                let p = self.get(log.slot(0)).scale_add(b, delta_z.affine(c, 1.0));
-                let q = self.get(log.slot(1)).scale_add(b, tau_y * d);
-                let pp = p.mul_add(
-                    p,
-                    self.get(log.slot(2)).scale_add(b, (delta * delta).affine(c, -1.0)),
-                );
-                let pq = p.mul_add(q, self.get(log.slot(3)) * b);
-                let qq = q.mul_add(q, self.get(log.slot(4)).scale_add(b, tau * tau * d));
-                sum.value = sum.value + value;
-                sum.add_derivatives(value, [p, q, pp, pq, qq]);
+            for SingularTerm { n, b, by_delta, by_tau } in &distance.terms {
+                let ([p, pp], [q, qq]) = (by_delta.logarithmic(delta), by_tau.logarithmic(tau));
+                let logarithmic = [
+                    self.get(log.slot(0)).scale_add(*b, p),
+                    self.get(log.slot(1)).scale_add(*b, q),
+                    self.get(log.slot(2)).scale_add(*b, pp),
+                    self.get(log.slot(3)) * *b,
+                    self.get(log.slot(4)).scale_add(*b, qq),
+                ];
+                sum.add_term(self.get(plan.singular_run.slot(index)) * delta * *n, logarithmic);
                 index += 1;
             }
         }
+    }
+}
+
+impl Gaussian {
+    #[inline(always)]
+    fn offset<V: Lanes>(&self, x: V) -> V {
+        x - x.splat(self.centre)
+    }
+
+    /// x (ln f)′ and x² (ln f)″
+    #[inline(always)]
+    fn logarithmic<V: Lanes>(&self, x: V) -> [V; 2] {
+        let scaled = x * self.twice_width;
+        [
+            scaled.mul_add(self.offset(x), x.splat(self.power)),
+            scaled.mul_add(x, x.splat(self.minus_power)),
+        ]
+    }
+
+    /// The same for Gao's factor, x^power exp(w) with w = 1/(b − width (x − centre)²).
+    #[inline(always)]
+    fn logarithmic_gao<V: Lanes>(&self, x: V, b: f64) -> [V; 2] {
+        let y = self.offset(x);
+        let w = (y * y).affine(-self.width, b).recip();
+        let scaled = x * w * w * self.twice_width;
+        let bend = (y * y * w).affine(2.0 * self.twice_width, 1.0);
+        [scaled * y + self.power, scaled * x * bend + self.minus_power]
     }
 }

@@ -73,7 +73,7 @@ impl Fluid {
     /// The surface tension of the saturated liquid in N/m, zero above the critical point. `None`
     /// for a fluid with no critical point.
     pub fn surface_tension<D: DualNum<Primitive = f64> + Copy>(&self, temperature: D) -> Option<D> {
-        let critical = self.critical()?;
+        let critical = self.critical().filter(|_| temperature.re() > 0.0)?;
         let fit = self.extras().surface_tension.as_ref();
         let theta =
             -temperature / fit.map_or(critical.temperature, |fit| fit.critical_temperature) + 1.0;

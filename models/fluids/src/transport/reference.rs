@@ -175,8 +175,7 @@ pub(super) fn methane<D: DualNum<Primitive = f64> + Copy>(
         0.20966101390,
         -9.6570437074e-3,
     ];
-    let critical_density = 10139.128 * MOLAR_MASS;
-    let (delta, reduced) = (density / critical_density, temperature / 190.56);
+    let (delta, reduced) = (density / (10139.128 * MOLAR_MASS), temperature / 190.56);
     let dilute = series((temperature / 298.15).ln(), &DILUTE).exp() * 11.0631;
     let virial = rainwater_friend(temperature / 112.2) * (0.041962409829714e-3 / MOLAR_MASS);
     let dense = series(delta, &[0.0, 0.0, 0.293514, 0.923]) / (reduced - delta + 2.57)
@@ -191,12 +190,14 @@ pub(super) fn methane<D: DualNum<Primitive = f64> + Copy>(
     let dilute =
         series(star.cbrt(), &COLLISION) / star.sqrt() * (internal + 3.75) * (10.50 * 0.51828);
     // Below the critical point, the vapour's square term is scaled by the saturated vapour's density.
-    let saturated = fluid
-        .saturation()
-        .filter(|_| delta.re() < 1.0)
-        .and_then(|curve| curve.at_dual(temperature));
-    let square = delta * delta * 1.5554612
-        / saturated.map_or(D::from(1.0), |at| at.vapour / critical_density);
+    let saturated = || {
+        let critical = fluid.critical().filter(|critical| density.re() < critical.density)?;
+        let curve = fluid.saturation()?;
+        let temperature =
+            if temperature.re() < curve.range().0 { curve.range().0.into() } else { temperature };
+        Some(curve.at_dual(temperature)?.vapour / critical.density)
+    };
+    let square = delta * delta * 1.5554612 / saturated().unwrap_or(D::from(1.0));
     let first = [2.4149207, 0.0, 0.55166331, -0.52837734, 0.24465507];
     let second = [0.0, 0.0, 0.0, 0.073809553, -0.047613626];
     let conductivity =

@@ -1,10 +1,36 @@
 //! The fluids, through their public interface.
 
+mod authored;
+mod curves;
+mod dry_ice;
+mod files;
 mod reference;
+mod round_trips;
+mod tricky_states;
+
+use std::sync::Arc;
+
+use tieline_fluids::Fluid;
 
 /// Asserts that `actual` is within a relative `tolerance` of `expected`.
 #[track_caller]
 fn assert_close(actual: f64, expected: f64, tolerance: f64, what: impl std::fmt::Debug) {
     let error = (actual / expected - 1.0).abs();
     assert!(error <= tolerance, "{what:?}: {actual} against {expected}, off by {error:.1e}");
+}
+
+fn co2() -> Arc<Fluid> {
+    Fluid::named("CO2").unwrap()
+}
+
+/// The built-in fluids that have a dome.
+fn real_fluids() -> Vec<Arc<Fluid>> {
+    let fluids = Fluid::built_in_names().into_iter().map(|name| Fluid::named(name).unwrap());
+    let fluids: Vec<_> = fluids.filter(|fluid| fluid.critical().is_some()).collect();
+    assert_eq!(fluids.len(), 8);
+    fluids
+}
+
+fn in_crate(path: &str) -> String {
+    format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
 }
