@@ -79,6 +79,7 @@ impl<S: Simd, const N: usize> Wide<S, N> {
 /// Implements an operator for `$type` from an expression in its two operands.
 macro_rules! operator {
     ([$($generics:tt)*] $type:ty, $trait:ident<$other:ty>::$method:ident, |$a:ident, $b:ident| $body:expr) => {
+        #[allow(clippy::suspicious_arithmetic_impl, reason = "the product rule adds")]
         impl<$($generics)*> $trait<$other> for $type {
             type Output = Self;
 

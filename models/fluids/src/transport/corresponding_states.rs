@@ -43,6 +43,7 @@ fn acentric_factor(fluid: &Fluid, critical: Critical) -> f64 {
 }
 
 /// Chung, Ajlan, Lee and Starling, Ind. Eng. Chem. Res. 27 (1988) 671, with Neufeld's collision integral.
+#[expect(clippy::approx_constant, reason = "0.6366 is the published coefficient")]
 pub(super) fn transport<D: DualNum<Primitive = f64> + Copy>(
     fluid: &Fluid,
     critical: Critical,
