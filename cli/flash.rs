@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use tieline_runner::table::Reader;
-use tieline_runner::{Error, Result, flash_table};
+use tieline_runner::{Result, flash_table};
 
 use crate::arguments::Plugins;
 
@@ -20,9 +20,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn execute(arguments: &Arguments, plugins: &Plugins) -> Result {
-    plugins.catalog()?;
-    let fluid = tieline_runner::fluids::Fluid::named(&arguments.fluid);
-    let fluid = fluid.map_err(|error| Error::input(error.to_string()))?;
+    let fluid = plugins.catalog()?.fluid(&arguments.fluid)?;
     let table = Reader::open(&arguments.table, &["density", "energy"])?;
     flash_table(&fluid, table, std::io::stdout().lock()).map(drop)
 }

@@ -1,6 +1,7 @@
 //! `tieline list`.
 
 use tieline_core::engine::Treatment;
+use tieline_runner::fluids::Fluid;
 use tieline_runner::integrators::Method;
 use tieline_runner::{Origin, Result};
 
@@ -18,7 +19,9 @@ pub(crate) fn execute(plugins: &Plugins) -> Result {
         let summary = description.about.lines().next().unwrap_or_default();
         [description.name.clone(), format!("{summary}{}", from(model.origin()))]
     });
-    let fluids = tieline_runner::fluids::Fluid::built_in_names();
+    let added = catalog.fluids().iter().map(|f| format!("{}{}", f.name(), from(f.origin())));
+    let built_in = Fluid::built_in_names().into_iter().map(String::from);
+    let fluids: Vec<_> = added.chain(built_in).collect();
     let methods = Method::ALL.iter().map(|method| {
         let kind = if method.is_implicit() { "implicit" } else { "explicit" };
         let step = if method.is_adaptive() { "adaptive" } else { "needs solver.dt or solver.cfl" };

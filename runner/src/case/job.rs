@@ -6,15 +6,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde_json::{Map, Value as Json, json};
-use tieline_core::engine::Treatment;
 use tieline_core::{Description, Kind, ModelError, Parameter, Role, System, Value, Values};
-use tieline_host::{Catalog, Origin};
-use tieline_integrators::{Events, Method, Settings, StepSize};
+use tieline_host::{Catalog, FluidEntry, Origin};
+use tieline_integrators::{Events, Settings, StepSize};
 
 use super::keys::{PLUGIN_KEYS, STUDY_TABLES};
 use super::values::{prefixed, within};
 use super::{Case, below, engine_keys};
-use crate::units::rounded;
 use crate::{Error, Result, limits};
 
 /// A case that was checked, ready for [`Job::start`].
@@ -40,6 +38,7 @@ pub struct Job {
     /// The wall time between checkpoints, in s.
     pub checkpoint_every: f64,
     /// The case in SI units with its defaults filled in, which [`Case::from_json`] reads back.
+    /// A fluid's file stays relative to [`Case::folder`].
     pub resolved: Json,
     /// What the user should know.
     pub notes: Vec<String>,
@@ -99,14 +98,10 @@ impl Case {
         for parameter in description.parameters.iter().filter(|p| p.kind == Kind::Resource) {
             let key = format!("model.{}", parameter.key);
             let Ok(name) = all.text(&key) else { continue };
-            let is_file = name.to_ascii_lowercase().ends_with(".json");
-            let resource = if is_file {
-                &*self.folder.join(name).to_string_lossy().into_owned()
-            } else {
-                name
-            };
+            let resource = catalog.resolve_fluid(name, &self.folder);
+            let file = source(&resource, name);
+            inputs.extend(file.map(|file| (format!("the file of `{key}`"), file)));
             values.set(&parameter.key, resource);
-            inputs.push((format!("the file of `{key}`"), self.folder.join(name)));
         }
         let listed = catalog.models().find(|listed| listed.description().name == description.name);
         if let Some(Origin::Library(path)) = listed.map(|listed| listed.origin()) {
@@ -175,89 +170,6 @@ impl Case {
         self.error(&key, error.message())
     }
 
-    fn settings(&self, values: &Values) -> Result<Settings> {
-        fn chosen<T: Copy>(
-            all: &[T],
-            name: fn(T) -> &'static str,
-            text: Option<&str>,
-        ) -> Option<T> {
-            all.iter().copied().find(|&item| Some(name(item)) == text)
-        }
-        let number = |key| values.number(key).ok();
-        let text = |key| values.text(key).ok();
-        let mut settings = Settings::until(number("time.end").unwrap_or_default());
-        settings.start = number("time.start").unwrap_or(settings.start);
-        settings.method =
-            chosen(Method::ALL, Method::name, text("solver.method")).unwrap_or_default();
-        settings.constraints =
-            chosen(Treatment::ALL, Treatment::name, text("solver.constraints")).unwrap_or_default();
-        settings.events = chosen(Events::ALL, Events::name, text("solver.events"));
-        settings.step = self.step(values, settings.method)?;
-        settings.rtol = number("solver.rtol").unwrap_or(settings.rtol);
-        settings.atol = number("solver.atol");
-        settings.max_dt = number("solver.max_dt");
-        settings.max_steps = number("solver.max_steps").map_or(settings.max_steps, |n| n as u64);
-        settings.feedback = number("solver.feedback");
-        settings.every = number("output.every");
-
-        let (start, end) = (settings.start, settings.end);
-        let span = || format!("{} s to {} s", rounded(start, 15), rounded(end, 15));
-        if end <= start || !(end - start).is_finite() {
-            let message =
-                format!("`time.end` must come after the start, but the run is from {}", span());
-            return Err(self.error("time.end", message));
-        }
-        let layer = |key| self.entry(key).map(|entry| entry.layer);
-        let times = |key| {
-            let mut times = values.list(key).unwrap_or_default().to_vec();
-            // Cutting a run short with an override should not need its outputs changed too.
-            if layer("time.end").max(layer("time.start")) > layer(key) {
-                times.retain(|time| (start..=end).contains(time));
-            }
-            if let Some(&time) = times.iter().find(|time| !(start..=end).contains(time)) {
-                let message =
-                    format!("`{key}` has {} s, but the run is from {}", rounded(time, 15), span());
-                return Err(self.error(key, message));
-            }
-            times.sort_by(f64::total_cmp);
-            times.dedup();
-            Ok(times)
-        };
-        (settings.times, settings.profiles) = (times("output.times")?, times("output.profiles")?);
-        for key in ["solver.dt", "solver.max_dt"] {
-            let applies = key != "solver.dt" || matches!(settings.step, StepSize::Fixed(_));
-            let steps = number(key).filter(|_| applies).map_or(0.0, |step| (end - start) / step);
-            if steps > settings.max_steps as f64 && layer("solver.max_steps").is_none() {
-                let message = format!(
-                    "`{key}` makes {} steps, more than the limit of {}",
-                    rounded(steps, 3),
-                    settings.max_steps
-                );
-                let help = "take a longer step, or raise `solver.max_steps`";
-                return Err(self.error(key, message).with_help(help));
-            }
-        }
-        Ok(settings)
-    }
-
-    fn step(&self, values: &Values, method: Method) -> Result<StepSize> {
-        let layer = |key| self.entry(key).map(|entry| entry.layer);
-        let (dt, cfl) = (layer("solver.dt"), layer("solver.cfl"));
-        if dt.is_some() && dt == cfl {
-            let message = "`solver.dt` and `solver.cfl` both fix the step";
-            return Err(self.error("solver.cfl", message).with_help("keep one of them"));
-        }
-        let tolerance = layer("solver.rtol").max(layer("solver.atol"));
-        if dt.max(cfl) == Some(0) && tolerance > Some(0) && method.is_adaptive() {
-            return Ok(StepSize::Adaptive);
-        }
-        Ok(match (values.number("solver.dt"), values.number("solver.cfl")) {
-            (Ok(step), _) if dt > cfl => StepSize::Fixed(step),
-            (_, Ok(multiple)) => StepSize::Cfl(multiple),
-            _ => StepSize::Adaptive,
-        })
-    }
-
     fn limit_size(&self, system: &dyn System) -> Result {
         let layout = system.layout();
         let unknowns = layout.blocks as f64 * layout.variables().count() as f64;
@@ -274,6 +186,18 @@ impl Case {
             }
         }
         Ok(())
+    }
+}
+
+/// The library or file that defines the fluid `name`, unless it is built in.
+fn source(fluid: &Value, name: &str) -> Option<PathBuf> {
+    match fluid {
+        Value::Resource(entry) => match entry.downcast_ref::<FluidEntry>()?.origin() {
+            Origin::Library(path) => Some(path.clone()),
+            Origin::BuiltIn => None,
+        },
+        Value::Text(path) => name.to_ascii_lowercase().ends_with(".json").then(|| path.into()),
+        _ => None,
     }
 }
 

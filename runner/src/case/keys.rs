@@ -49,13 +49,11 @@ pub fn engine_keys() -> Vec<Parameter> {
             "When modes change; `locate` for one block and `after-step` for many if left out",
         )
         .optional(),
-        Parameter::number(
+        size(
             "solver.feedback",
             "1/s",
             "The rate at which `stabilize` damps the residual; 1/Δt if left out",
-        )
-        .at_least(0.0)
-        .optional(),
+        ),
         Parameter::number("time.start", "s", "The starting time").or(defaults.start),
         Parameter::number("time.end", "s", "The end time"),
         size("output.every", "s", "The interval of the series"),

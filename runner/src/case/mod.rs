@@ -2,6 +2,7 @@
 
 mod job;
 mod keys;
+mod settings;
 mod syntax;
 mod values;
 

@@ -7,7 +7,7 @@ use super::keys::PLUGIN_KEYS;
 use super::{Case, Entry, accepted, below};
 use crate::error::{nearest, shortened};
 use crate::text::same_name;
-use crate::units::number::Mark;
+use crate::units::number::Style;
 use crate::units::{self, rounded};
 use crate::{Error, Result, suggestion};
 
@@ -157,7 +157,7 @@ fn number(raw: &Toml, parameter: &Parameter) -> Result<(f64, bool)> {
     let (number, has_unit) = match raw {
         Toml::Integer(whole) => (*whole as f64, false),
         Toml::Float(number) if number.is_finite() => (*number, false),
-        Toml::String(text) => units::read(text, unit, Mark::Point)
+        Toml::String(text) => units::read(text, unit, Style::POINT)
             .map_err(|error| Error::input(format!("`{key}`: {}", error.message())))?,
         _ if unit.is_empty() => return Err(mistyped(raw, key, "a finite number")),
         _ => return Err(mistyped(raw, key, &format!("a finite number in {unit}"))),

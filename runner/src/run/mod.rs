@@ -131,6 +131,8 @@ impl<'a> Run<'a> {
     }
 
     /// Calls `hook` between steps, about twenty times a second. `Break` interrupts the run.
+    ///
+    /// A large model on several threads calls it, and the observers, from one of those threads.
     pub fn progress(mut self, hook: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) -> Self {
         self.hook = Some(Box::new(hook));
         self

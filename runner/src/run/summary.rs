@@ -160,7 +160,7 @@ impl Summary {
             lowest: run.lowest,
             index,
             plugin: job.origin.to_string(),
-            notes,
+            notes: [notes, run.warnings].concat(),
             case: job.resolved.clone(),
         }
     }

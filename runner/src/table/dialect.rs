@@ -2,7 +2,7 @@
 
 use super::Heading;
 use crate::text::same_name;
-use crate::units::{self, number, number::Mark};
+use crate::units::{self, number, number::Style};
 
 /// How a table is written.
 pub(super) struct Dialect {
@@ -12,7 +12,7 @@ pub(super) struct Dialect {
     /// Whether comments count among those rows, because the header is one.
     pub commented: bool,
     pub headings: Vec<Heading>,
-    pub mark: Mark,
+    pub style: Style,
 }
 
 type Row = Vec<String>;
@@ -59,14 +59,17 @@ fn attempt(sample: &str, expected: &[&str], commented: bool) -> Option<Dialect> 
         headings.iter_mut().zip(units).for_each(|(heading, unit)| heading.unit = unit);
         skip += 1;
     }
-    let marks: Vec<_> =
-        rows[skip..].iter().flatten().filter_map(|c| number::evident_mark(c)).collect();
-    let mark = match (marks.contains(&Mark::Point), marks.contains(&Mark::Comma)) {
-        (false, true) => Mark::Comma,
-        (false, false) if delimiter == b';' => Mark::Either,
-        _ => Mark::Point,
-    };
-    Some(Dialect { delimiter, skip, commented, headings, mark })
+    Some(Dialect { delimiter, skip, commented, headings, style: style(&rows[skip..], delimiter) })
+}
+
+fn style(data: &[Row], delimiter: u8) -> Style {
+    let shown: Vec<_> = data.iter().flatten().filter_map(|c| number::evident_style(c)).collect();
+    match shown.iter().max_by_key(|style| style.grouped) {
+        Some(&style) if shown.iter().all(|other| other.mark == style.mark) => style,
+        // Semicolons are what a spreadsheet writes where the comma is the decimal mark.
+        None if delimiter == b';' => Style::COMMA,
+        _ => Style::POINT,
+    }
 }
 
 /// The first rows that are not blank, without their trailing empty cells.
@@ -85,7 +88,8 @@ fn rows(sample: &str, delimiter: u8, keep_comments: bool) -> Vec<Row> {
 }
 
 fn is_number(cell: &str) -> bool {
-    number::split(cell, Mark::Either).is_ok_and(|(_, rest)| units::is_unit(rest))
+    let number = number::split(cell, Style::POINT).or_else(|_| number::split(cell, Style::COMMA));
+    number.is_ok_and(|(_, rest)| units::is_unit(rest))
 }
 
 /// The header is the row of words that is as wide as the data, and nearest above its first number.

@@ -9,7 +9,6 @@ use super::dialect::{self, Dialect};
 use super::{Heading, Table, writer};
 use crate::error::shortened;
 use crate::text::{self, same_name};
-use crate::units::number::Mark;
 use crate::units::{self, Conversion};
 use crate::{Error, Result, limits};
 
@@ -147,14 +146,14 @@ impl Reader {
 
     /// The finite number in a cell of this row. A cell may carry a unit of its own.
     pub fn number(&self, field: &Field) -> Result<f64> {
-        let (text, mark) = (self.text(field.index), self.dialect.mark);
+        let (text, style) = (self.text(field.index), self.dialect.style);
         let refuse = |cause: &str| {
             self.error(format!("column `{}`: {cause}", self.headings()[field.index].name))
         };
         let number = match text.parse::<f64>() {
-            Ok(number) if mark != Mark::Comma => field.conversion.apply(number),
+            Ok(number) if style.mark == '.' => field.conversion.apply(number),
             _ if text.is_empty() => return Err(refuse("the cell is empty")),
-            _ => match units::read(&text, &field.unit, mark).map_err(|e| refuse(e.message()))? {
+            _ => match units::read(&text, &field.unit, style).map_err(|e| refuse(e.message()))? {
                 (number, true) => number,
                 (number, false) => field.conversion.apply(number),
             },

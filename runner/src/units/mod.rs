@@ -13,7 +13,7 @@ mod grammar;
 pub(crate) mod number;
 mod symbols;
 
-use number::Mark;
+use number::Style;
 pub use number::rounded;
 
 use crate::error::shortened;
@@ -21,12 +21,12 @@ use crate::{Error, Result};
 
 /// The value in `unit` of a number with an optional unit. A bare number is in `unit` already.
 pub fn quantity(text: &str, unit: &str) -> Result<f64> {
-    Ok(read(text, unit, Mark::Point)?.0)
+    Ok(read(text, unit, Style::POINT)?.0)
 }
 
 /// [`quantity`], and whether the text had a unit.
-pub(crate) fn read(text: &str, unit: &str, mark: Mark) -> Result<(f64, bool)> {
-    let (number, given) = number::split(text, mark).map_err(Error::input)?;
+pub(crate) fn read(text: &str, unit: &str, style: Style) -> Result<(f64, bool)> {
+    let (number, given) = number::split(text, style).map_err(Error::input)?;
     if given.is_empty() {
         return Ok((number, false));
     }
@@ -69,12 +69,14 @@ impl Conversion {
         if from == to {
             return Ok(Self::IDENTITY);
         }
-        let shown = shortened(from);
+        let shown = if from.is_empty() { "-".into() } else { shortened(from) };
         let Some(target) = grammar::parse(to, false) else {
             return Err(Error::input(format!("expected the unit {to}, not `{shown}`")));
         };
         let strict = grammar::parse(from, false);
-        let fits = |unit: &Unit| unit.dimension == target.dimension;
+        // A model that takes an angle as a pure number takes it in radians.
+        let radians = |unit: &Unit| to.is_empty() && unit.dimension == symbols::ANGLE;
+        let fits = |unit: &Unit| unit.dimension == target.dimension || radians(unit);
         if let Some(unit) = strict.filter(fits).or_else(|| grammar::parse(from, true).filter(fits))
         {
             return Ok(Self {

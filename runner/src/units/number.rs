@@ -2,18 +2,24 @@
 
 use crate::error::shortened;
 
-/// Which of `1,234` and `1.234` may be taken as a little over one.
+/// How the numbers around this one are written, which settles what `1,234` and `1.234` mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Mark {
-    Point,
-    Comma,
-    Either,
+pub(crate) struct Style {
+    /// The decimal mark.
+    pub mark: char,
+    /// Whether the other mark is known to separate thousands.
+    pub grouped: bool,
+}
+
+impl Style {
+    pub const POINT: Self = Self { mark: '.', grouped: false };
+    pub const COMMA: Self = Self { mark: ',', grouped: false };
 }
 
 const SPACES: [char; 7] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’', '_'];
 
 /// The finite number that `text` starts with, and the rest of it.
-pub(crate) fn split(text: &str, mark: Mark) -> Result<(f64, &str), String> {
+pub(crate) fn split(text: &str, style: Style) -> Result<(f64, &str), String> {
     let text = text.trim();
     let refuse = |why: &str| format!("`{}` {why}", shortened(text));
     let (sign, unsigned) = signed(text);
@@ -23,7 +29,7 @@ pub(crate) fn split(text: &str, mark: Mark) -> Result<(f64, &str), String> {
         let infinite = word("nan") || word("inf");
         return Err(refuse(if infinite { "is not a finite number" } else { "is not a number" }));
     }
-    let digits = plain(mantissa, mark).map_err(|why| refuse(&why))?;
+    let digits = plain(mantissa, style).map_err(|why| refuse(&why))?;
     let (exponent, rest) = exponent(rest).unwrap_or(("0".into(), rest));
     match format!("{sign}{digits}e{exponent}").parse::<f64>() {
         Ok(number) if number.is_finite() => Ok((number, rest.trim())),
@@ -31,14 +37,14 @@ pub(crate) fn split(text: &str, mark: Mark) -> Result<(f64, &str), String> {
     }
 }
 
-/// The mark that a cell shows beyond doubt.
-pub(crate) fn evident_mark(text: &str) -> Option<Mark> {
-    if split(text, Mark::Point).is_err() || split(text, Mark::Comma).is_err() {
-        return None;
-    }
+/// The style that a cell shows beyond doubt.
+pub(crate) fn evident_style(text: &str) -> Option<Style> {
+    split(text, Style::POINT).and(split(text, Style::COMMA)).ok()?;
     let unsigned = signed(text.trim()).1;
     let mantissa = &unsigned[..mantissa_length(unsigned)];
-    decimal_mark(mantissa).map(|mark| if mark == ',' { Mark::Comma } else { Mark::Point })
+    let grouped = mantissa.matches(['.', ',']).count() > 1;
+    let other = || if mantissa.contains(',') { '.' } else { ',' };
+    Some(Style { mark: decimal_mark(mantissa).or(grouped.then(other))?, grouped })
 }
 
 fn signed(text: &str) -> (&'static str, &str) {
@@ -68,7 +74,7 @@ fn decimal_mark(mantissa: &str) -> Option<char> {
 }
 
 /// The mantissa with a decimal point and no separators.
-fn plain(mantissa: &str, mark: Mark) -> Result<String, String> {
+fn plain(mantissa: &str, style: Style) -> Result<String, String> {
     let decimal = decimal_mark(mantissa);
     let (whole, fraction) = decimal.and_then(|c| mantissa.split_once(c)).unwrap_or((mantissa, ""));
     let groups: Vec<_> = whole.split(|c: char| !c.is_ascii_digit()).collect();
@@ -76,8 +82,11 @@ fn plain(mantissa: &str, mark: Mark) -> Result<String, String> {
     if groups.len() > 1 && !(leads && groups[1..].iter().all(|group| group.len() == 3)) {
         return Err("is not a number".into());
     }
-    let foreign = matches!((decimal, mark), (Some(','), Mark::Point) | (Some('.'), Mark::Comma));
+    let foreign = decimal.is_some_and(|mark| mark != style.mark);
     if foreign && groups.len() == 1 && leads && fraction.len() == 3 {
+        if style.grouped {
+            return Ok(format!("{whole}{fraction}"));
+        }
         let longer = format!("{whole}{}{fraction}0", decimal.unwrap_or('.'));
         return Err(format!("is ambiguous: write {whole}{fraction} or {longer}"));
     }

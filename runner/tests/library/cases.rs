@@ -94,7 +94,7 @@ fn memory_and_files_hold_the_same_bits() {
 
 #[test]
 fn the_hook_interrupts_a_run_that_keeps_its_results() {
-    let job = resolve("", &["solver.dt=1e-12", "solver.max_steps=1e13", "output.every=1"]).unwrap();
+    let job = resolve("", &["solver.dt=1e-9", "solver.max_steps=1e13", "output.every=1"]).unwrap();
     let results = job.start().unwrap().progress(|_| ControlFlow::Break(())).into_memory().unwrap();
     assert_eq!((results.summary.status, results.summary.interrupted), (Status::Failed, true));
     assert_eq!(results.summary.check().unwrap_err().exit_status(), 1);

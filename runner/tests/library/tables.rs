@@ -37,6 +37,8 @@ fn every_way_of_saving_a_table_gives_the_same_numbers() {
         "Run 7,,\nrig,north,\n,,\n temperature , pressure ,note\n 300 , 1e7 ,\"a,\nb\"\n270.15,150000\n",
         "temperature,pressure\n°C,bar\n26.85,100\n-3,1.5\n",
         "# by hand\ntemperature;pressure\n[K];[Pa]\n300;10.000.000\n# again\n270,15;150 000\n\u{1a}",
+        "temperature,pressure\n300,\"10,000,000\"\n270.15,\"150,000\"\n",
+        "temperature;pressure\n300;10.000.000,0\n270,150;150.000\n",
         "# temperature,pressure\n300,1e7\n270.15,150000\n",
         "temperature,pressure\n\"26,85 °C\",100 bar\n270.15,\"150,000.0\"\n",
     ];
@@ -67,6 +69,7 @@ fn a_bad_table_is_refused_at_its_line() {
         ("temperature,pressure\n300,5,1,5\n", "line 2: the row has 4 cells"),
         ("temperature,pressure\n300,\"1,500\"\n", "`1,500` is ambiguous"),
         ("temperature;pressure\n300,5;1.500\n", "`1.500` is ambiguous"),
+        ("temperature;pressure\n300;150.000\n", "`150.000` is ambiguous"),
         ("temperature,pressure [K]\n300,1\n", "line 1: column `pressure`: expected a pressure"),
         ("temperature,pressure,Pressure\n300,1,2\n", "two columns are named `pressure`"),
         ("temperature,presure\n300,1\n", "there is no column `pressure`"),

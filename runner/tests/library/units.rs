@@ -62,6 +62,7 @@ fn other_factors_match_published_values() {
         ("1 Btu/lb", "J/kg", 2_326.0),
         ("1 Btu/(h ft2 °F)", "W/m2/K", 5.678_263),
         ("1 deg", "rad", 1.745_329e-2),
+        ("1°", "", 1.745_329e-2),
         ("1 rpm", "rad/s", 1.047_198e-1),
     ] {
         let value = quantity(text, unit).unwrap();
