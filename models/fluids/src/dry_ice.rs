@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use num_dual::{Dual2_64, DualNum};
 
-use crate::curve::{Node, Side};
+use crate::curve::{Node, Side, one_by_one};
 use crate::{Coexistence, Curve, Equation};
 
 /// J/(mol K), kg/mol, K and Pa, as the equation was fitted with them.
@@ -74,7 +74,7 @@ pub(crate) fn sublimation(
         critical_temperature,
         (LOWEST, 1.04 * triple_temperature),
         steepness,
-        Box::new(source),
+        one_by_one(source),
     )
 }
 

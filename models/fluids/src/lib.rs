@@ -23,6 +23,7 @@ mod error;
 mod flash;
 mod fluid;
 mod ideal_gas;
+mod interpolation;
 mod jet;
 mod multiparameter;
 mod root;

@@ -13,8 +13,8 @@ use num_dual::DualNum;
 
 use crate::root::Search;
 use crate::{Critical, Jet};
+use piece::{NODES, Piece, polynomial};
 pub(crate) use piece::{Node, Side};
-use piece::{Piece, polynomial};
 
 /// Two phases in equilibrium at one temperature.
 ///
@@ -82,8 +82,14 @@ impl<D: DualNum<Primitive = f64> + Copy> Coexistence<D> {
     }
 }
 
-/// Computes the coexistence at a temperature the slow way. Equal inputs must give equal bits.
-type Source = Box<dyn Fn(f64) -> Option<Node> + Send + Sync>;
+/// Computes the coexistence at each temperature the slow way. A node's bits must depend on its own
+/// temperature alone, so that pieces meet and the order of their use does not matter.
+type Source = Box<dyn Fn(&[f64]) -> Option<Vec<Node>> + Send + Sync>;
+
+/// The source that takes one temperature at a time.
+pub(crate) fn one_by_one(node: impl Fn(f64) -> Option<Node> + Send + Sync + 'static) -> Source {
+    Box::new(move |temperatures| temperatures.iter().copied().map(&node).collect())
+}
 
 /// θ below 2^−OCTAVES is left to [`Closing`]: a piece there would span too few floating-point numbers.
 const OCTAVES: usize = 30;
@@ -146,7 +152,7 @@ impl Curve {
     /// Joins the last piece to the critical point, whose jet is `jet`.
     fn closed(mut self, critical: Critical, jet: Jet, exponent: f64) -> Option<Self> {
         let width = critical.temperature * 0.5_f64.powi(OCTAVES as i32);
-        let Node { values, gibbs } = (self.source)(critical.temperature - width)?;
+        let Node { values, gibbs } = (self.source)(&[critical.temperature - width])?.pop()?;
         let mut edge = Coexistence::from_array(values);
         let rise = critical.density * jet.energy(critical.temperature)
             - edge.energy_density(critical.density);
@@ -166,7 +172,7 @@ impl Curve {
     }
 
     /// The two phases at `temperature`, or `None` outside [`Curve::range`].
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, temperature: f64) -> Option<Coexistence<f64>> {
         Some(match self.locate(temperature)? {
             Place::Piece { piece, x, .. } => Coexistence::from_array(piece.leading(x)),
@@ -175,7 +181,7 @@ impl Curve {
     }
 
     /// The densities (dense, vapour) alone, with the same bits as [`Curve::at`] gives.
-    #[inline]
+    #[inline(always)]
     pub fn densities(&self, temperature: f64) -> Option<(f64, f64)> {
         Some(match self.locate(temperature)? {
             Place::Piece { piece, x, .. } => piece.leading::<2>(x).into(),
@@ -184,7 +190,7 @@ impl Curve {
     }
 
     /// [`Curve::at`] for dual numbers.
-    #[inline]
+    #[inline(always)]
     pub fn at_dual<D: DualNum<Primitive = f64> + Copy>(
         &self,
         temperature: D,
@@ -258,10 +264,11 @@ impl Curve {
     #[cold]
     fn fit(&self, octave: usize, bits: u32, within: u64) -> Option<Box<Piece>> {
         let start = 0.5_f64.powi(octave as i32 + 1);
-        Piece::fit(|x| {
+        let temperatures = NODES.map(|x| {
             let theta = start * (1.0 + (within as f64 + 0.5 * (1.0 + x)) / f64::from(1 << bits));
-            (self.source)(self.critical_temperature - self.critical_temperature * theta)
-        })
+            self.critical_temperature - self.critical_temperature * theta
+        });
+        Piece::fit(&(self.source)(&temperatures)?)
     }
 }
 

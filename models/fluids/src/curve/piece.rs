@@ -6,10 +6,11 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use num_dual::DualNum;
 
 use crate::Jet;
+use crate::interpolation::interpolate;
 
 const DEGREE: usize = 8;
 /// cos(jπ/8). Both ends are nodes, so neighbouring pieces meet.
-const NODES: [f64; DEGREE + 1] = {
+pub(super) const NODES: [f64; DEGREE + 1] = {
     let (outer, inner) = (0.923_879_532_511_286_7, 0.382_683_432_365_089_8);
     [1.0, outer, FRAC_1_SQRT_2, inner, 0.0, -inner, -FRAC_1_SQRT_2, -outer, -1.0]
 };
@@ -75,10 +76,10 @@ pub(super) struct Piece {
 }
 
 impl Piece {
-    pub(super) fn fit(node: impl Fn(f64) -> Option<Node>) -> Option<Box<Self>> {
-        let nodes = NODES.iter().map(|&x| node(x)).collect::<Option<Vec<_>>>()?;
-        let columns: [_; 8] = from_fn(|i| interpolate(from_fn(|j| nodes[j].values[i])));
-        let gibbs = interpolate(from_fn(|j| nodes[j].gibbs));
+    /// Through one node for each of [`NODES`].
+    pub(super) fn fit(nodes: &[Node]) -> Option<Box<Self>> {
+        let columns: [_; 8] = from_fn(|i| interpolate(&NODES, from_fn(|j| nodes[j].values[i])));
+        let gibbs = interpolate(&NODES, from_fn(|j| nodes[j].gibbs));
         let finite = columns.iter().flatten().chain(&gibbs).all(|value| value.is_finite());
         finite.then(|| Box::new(Self { rows: from_fn(|k| from_fn(|i| columns[i][k])), gibbs }))
     }
@@ -93,9 +94,38 @@ impl Piece {
         values
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn dual<D: DualNum<Primitive = f64> + Copy>(&self, x: D) -> [D; 8] {
-        from_fn(|i| polynomial(|k| self.rows[k][i], x))
+        if D::NDERIV > 2 {
+            return from_fn(|i| polynomial(|k| self.rows[k][i], x));
+        }
+        // Taylor's series from plain numbers, which vectorise, is exact to this order.
+        let (real, step) = (x.re(), x - x.re());
+        let (values, slopes, curvatures) =
+            (self.leading::<8>(real), self.taylor::<1>(real), self.taylor::<2>(real));
+        let (mut duals, square) = ([step; 8], step * step);
+        for (i, dual) in duals.iter_mut().enumerate() {
+            *dual = match D::NDERIV {
+                0 => D::from(values[i]),
+                1 => step * slopes[i] + values[i],
+                _ => step * slopes[i] + square * curvatures[i] + values[i],
+            };
+        }
+        duals
+    }
+
+    /// The derivatives of order 1 or 2 at `x`, divided by that order's factorial.
+    #[inline(always)]
+    fn taylor<const ORDER: usize>(&self, x: f64) -> [f64; 8] {
+        let (mut sums, mut power) = (self.rows[ORDER], 1.0);
+        for (k, row) in self.rows.iter().enumerate().skip(ORDER + 1) {
+            power *= x;
+            let weight = power * if ORDER == 1 { k } else { k * (k - 1) / 2 } as f64;
+            for (sum, coefficient) in sums.iter_mut().zip(row) {
+                *sum += weight * coefficient;
+            }
+        }
+        sums
     }
 }
 
@@ -107,19 +137,4 @@ pub(super) fn polynomial<D: DualNum<Primitive = f64> + Copy>(c: impl Fn(usize) -
     let low = (x * c(1) + c(0)) + x2 * (x * c(3) + c(2));
     let high = (x * c(5) + c(4)) + x2 * (x * c(7) + c(6)) + x4 * c(8);
     low + x4 * high
-}
-
-/// The monomial coefficients through `values` at [`NODES`], by Björck and Pereyra's algorithm.
-fn interpolate(mut values: [f64; DEGREE + 1]) -> [f64; DEGREE + 1] {
-    for order in 1..=DEGREE {
-        for j in (order..=DEGREE).rev() {
-            values[j] = (values[j] - values[j - 1]) / (NODES[j] - NODES[j - order]);
-        }
-    }
-    for order in (0..DEGREE).rev() {
-        for j in order..DEGREE {
-            values[j] -= NODES[order] * values[j + 1];
-        }
-    }
-    values
 }

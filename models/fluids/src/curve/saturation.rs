@@ -28,17 +28,21 @@ pub(crate) fn curve(equation: &Arc<dyn Equation>, critical: Critical) -> Option<
     let steepness = (vapour.exp() / position.exp()).max(7.0);
     let jet = equation.jet(critical.density, critical.temperature);
     let equation = Arc::clone(equation);
-    let edge = trace.edge;
-    let solve = move |equation: &dyn Equation, temperature| {
-        Equilibrium::solve(equation, temperature, trace.guess(temperature))
-    };
-    let closest = solve(&*equation, edge)?;
-    let source = move |temperature| {
-        if temperature > edge {
-            return Some(closest.continued(&*equation, critical, temperature));
-        }
-        let equilibrium = solve(&*equation, temperature)?;
-        Some(equilibrium.node(equilibrium.sides()))
+    let closest = trace.solve(&*equation, &[trace.edge])?.pop()?;
+    let source = move |temperatures: &[f64]| {
+        let equation = &*equation;
+        Some(if temperatures.iter().all(|temperature| *temperature >= trace.edge) {
+            temperatures
+                .iter()
+                .map(|temperature| closest.continued(equation, critical, *temperature))
+                .collect()
+        } else {
+            trace
+                .solve(equation, temperatures)?
+                .iter()
+                .map(|solved| solved.node(solved.sides()))
+                .collect()
+        })
     };
     Curve::new(critical.temperature, range, steepness, Box::new(source)).closed(critical, jet, 0.5)
 }
@@ -98,12 +102,20 @@ impl Trace {
     }
 
     fn add(&mut self, equation: &dyn Equation, temperature: f64, guess: [f64; 2]) -> Option<()> {
-        let [liquid, vapour] = Equilibrium::solve(equation, temperature, guess)?.densities;
+        let [liquid, vapour] =
+            Equilibrium::solve(equation, [(temperature, guess)].into_iter())?.pop()?.densities;
         let logs = [liquid / self.critical.density, self.critical.density / vapour]
             .map(|ratio| ratio.ln().ln());
         (logs[0] + logs[1])
             .is_finite()
             .then(|| self.points.push((self.position(temperature), logs)))
+    }
+
+    fn solve(&self, equation: &dyn Equation, temperatures: &[f64]) -> Option<Vec<Equilibrium>> {
+        Equilibrium::solve(
+            equation,
+            temperatures.iter().map(|&temperature| (temperature, self.guess(temperature))),
+        )
     }
 
     fn position(&self, temperature: f64) -> f64 {
@@ -136,33 +148,62 @@ struct Equilibrium {
     temperature: f64,
     densities: [f64; 2],
     jets: [Jet; 2],
+    /// The last Newton step, relative to the gap between the phases.
+    step: f64,
 }
 
 impl Equilibrium {
-    /// Newton's method. Linearised, both phases move to the pressure of the chord of a(v),
-    /// (a_l − a_g)/(v_g − v_l).
-    fn solve(equation: &dyn Equation, temperature: f64, guess: [f64; 2]) -> Option<Self> {
-        let (mut densities, mut jets) = (guess, [Jet::default(); 2]);
-        let mut previous = f64::INFINITY;
+    /// Newton's method from each (temperature, guess), with one batch of jets for each iteration.
+    fn solve(
+        equation: &dyn Equation,
+        starts: impl Iterator<Item = (f64, [f64; 2])>,
+    ) -> Option<Vec<Self>> {
+        let start = |(temperature, densities)| Self {
+            temperature,
+            densities,
+            jets: Default::default(),
+            step: f64::INFINITY,
+        };
+        let mut all: Vec<Self> = starts.map(start).collect();
+        let mut waiting: Vec<&mut Self> = all.iter_mut().collect();
         for _ in 0..40 {
-            equation.jets(&densities, &[temperature; 2], &mut jets);
-            let [liquid, vapour] = densities;
-            let stiffness = [0, 1].map(|i| densities[i] * jets[i].dp_drho(densities[i]));
-            if !(stiffness[0] > 0.0 && stiffness[1] > 0.0 && liquid > vapour) {
-                return None;
+            let densities: Vec<f64> = waiting.iter().flat_map(|one| one.densities).collect();
+            let temperatures: Vec<f64> =
+                waiting.iter().flat_map(|one| [one.temperature; 2]).collect();
+            let mut jets = vec![Jet::default(); densities.len()];
+            equation.jets(&densities, &temperatures, &mut jets);
+            for (one, jets) in std::mem::take(&mut waiting).into_iter().zip(jets.as_chunks().0) {
+                if !one.advance(*jets)? {
+                    waiting.push(one);
+                }
             }
-            let chord = (jets[0].a - jets[1].a) * liquid * vapour / (liquid - vapour);
-            let steps = [0, 1].map(|i| (chord - jets[i].pressure(densities[i])) / stiffness[i]);
-            let size = steps[0].abs().max(steps[1].abs()) * liquid / (liquid - vapour);
-            // Next to the critical point the steps stop shrinking early, at round-off.
-            if previous < 1e-8 || (size < 1e-2 && size > 0.5 * previous) {
-                return Some(Self { temperature, densities, jets });
+            if waiting.is_empty() {
+                return Some(all);
             }
-            let damping = (0.2 / size).min(1.0);
-            densities = [0, 1].map(|i| densities[i] * (damping * steps[i]).exp());
-            previous = size;
         }
         None
+    }
+
+    /// Takes the jets at the present densities; says whether these are final, or else moves them.
+    ///
+    /// Linearised, both phases move to the pressure of the chord of a(v), (a_l − a_g)/(v_g − v_l).
+    fn advance(&mut self, jets: [Jet; 2]) -> Option<bool> {
+        let densities @ [liquid, vapour] = self.densities;
+        let stiffness = [0, 1].map(|i| densities[i] * jets[i].dp_drho(densities[i]));
+        if !(stiffness[0] > 0.0 && stiffness[1] > 0.0 && liquid > vapour) {
+            return None;
+        }
+        let chord = (jets[0].a - jets[1].a) * liquid * vapour / (liquid - vapour);
+        let steps = [0, 1].map(|i| (chord - jets[i].pressure(densities[i])) / stiffness[i]);
+        let size = steps[0].abs().max(steps[1].abs()) * liquid / (liquid - vapour);
+        // Next to the critical point the steps stop shrinking early, at round-off.
+        let done = self.step < 1e-8 || (size < 1e-2 && size > 0.5 * self.step);
+        if !done {
+            let damping = (0.2 / size).min(1.0);
+            self.densities = [0, 1].map(|i| densities[i] * (damping * steps[i]).exp());
+        }
+        (self.jets, self.step) = (jets, size);
+        Some(done)
     }
 
     /// Clapeyron's equation.
@@ -202,6 +243,6 @@ impl Equilibrium {
         let densities = laws.map(|law| law.0);
         let jets = densities.map(|density| equation.jet(density, temperature));
         let sides = [0, 1].map(|i| Side::new(&jets[i], densities[i], temperature, laws[i].1));
-        Self { temperature, densities, jets }.node(sides)
+        Self { temperature, densities, jets, ..*self }.node(sides)
     }
 }

@@ -79,9 +79,7 @@ impl Fluid {
         let flash = || {
             self.check_density(density)?;
             self.check_temperature(temperature)?;
-            let cold = temperature < self.coldest_liquid();
-            let line = if cold { self.subliming() } else { self.boiling() };
-            match self.region(line, cold, density, temperature) {
+            match self.equilibrium_region(density, temperature) {
                 Region::OnePhase => {
                     self.one_phase(&self.jet(density, temperature), density, temperature, 0.0)
                 }
@@ -121,6 +119,20 @@ impl Fluid {
         positive(density, DENSITY)?;
         let singular = self.constants().maximum_density.is_some_and(|maximum| density >= maximum);
         if singular { Err(Refusal::OutOfRange) } else { Ok(()) }
+    }
+
+    pub(super) fn is_one_phase(&self, density: f64, temperature: f64) -> bool {
+        self.check_density(density).is_ok()
+            && matches!(self.equilibrium_region(density, temperature), Region::OnePhase)
+    }
+
+    fn equilibrium_region(&self, density: f64, temperature: f64) -> Region<'_> {
+        self.region(
+            self.line(temperature),
+            temperature < self.coldest_liquid(),
+            density,
+            temperature,
+        )
     }
 
     /// Where (ρ, T) lies. `line` is the curve on this side of the triple point, if there is one.

@@ -4,6 +4,7 @@
 //! limits of a fluid, the making of a [`State`], and the wording of refusals.
 
 mod density;
+mod isobar;
 mod pressure;
 
 use crate::error::Short;

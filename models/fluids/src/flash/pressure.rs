@@ -1,43 +1,15 @@
-//! Flashes at a given pressure, and on a coexistence curve.
+//! Flashes from pressure and temperature, and from either with a vapour fraction.
 
-use super::{Flash, HUGE, Line, PRESSURE, Refusal, SLACK, TINY, finite, positive};
+use super::{HUGE, Line, PRESSURE, Refusal, SLACK, TINY, positive};
 use crate::root::{Outcome, Search};
 use crate::{Fluid, FluidError, GAS_CONSTANT, Jet, State};
 
 /// A pressure this close to the saturation pressure, relatively, is on the line.
 const ON_THE_LINE: f64 = 1e-6;
 
-/// A property that rises with temperature along an isobar.
-#[derive(Clone, Copy, PartialEq)]
-enum Caloric {
-    Entropy,
-    Enthalpy,
-}
-
-impl Caloric {
-    fn of(self, state: &State) -> f64 {
-        match self {
-            Self::Entropy => state.entropy,
-            Self::Enthalpy => state.enthalpy(),
-        }
-    }
-
-    /// The property and its partial derivatives in density and temperature.
-    fn with_gradient(self, jet: &Jet, density: f64, temperature: f64) -> [f64; 3] {
-        match self {
-            Self::Entropy => [jet.entropy(), -jet.a_rt, -jet.a_tt],
-            Self::Enthalpy => [
-                jet.enthalpy(density, temperature),
-                jet.dp_drho(density) / density - temperature * jet.a_rt,
-                jet.cv(temperature) + density * jet.a_rt,
-            ],
-        }
-    }
-}
-
 /// Which root of p(ρ) is meant below the critical temperature.
 #[derive(Clone, Copy, PartialEq)]
-enum Branch {
+pub(super) enum Branch {
     Liquid,
     Vapour,
 }
@@ -61,7 +33,7 @@ impl Fluid {
                 return Err(Refusal::Solid);
             }
             let (density, _) =
-                self.density(pressure, temperature, branch, None).ok_or(Refusal::OutOfRange)?;
+                self.density(pressure, temperature, branch).ok_or(Refusal::OutOfRange)?;
             Ok(State {
                 pressure,
                 ..self.one_phase(&self.jet(density, temperature), density, temperature, 0.0)?
@@ -111,35 +83,19 @@ impl Fluid {
         })
     }
 
-    /// The state with this pressure in Pa and entropy in J/(kg K).
-    pub fn flash_pressure_entropy(&self, pressure: f64, entropy: f64) -> Result<State, FluidError> {
-        self.on_isobar(pressure, Caloric::Entropy, entropy)
-            .map_err(|refusal| self.explain(refusal, [(pressure, "Pa"), (entropy, "J/kg/K")]))
-    }
-
-    /// The state with this pressure in Pa and enthalpy in J/kg.
-    pub fn flash_pressure_enthalpy(
-        &self,
-        pressure: f64,
-        enthalpy: f64,
-    ) -> Result<State, FluidError> {
-        self.on_isobar(pressure, Caloric::Enthalpy, enthalpy)
-            .map_err(|refusal| self.explain(refusal, [(pressure, "Pa"), (enthalpy, "J/kg")]))
-    }
-
-    fn check_pressure(&self, pressure: f64) -> Result<(), Refusal> {
+    pub(super) fn check_pressure(&self, pressure: f64) -> Result<(), Refusal> {
         positive(pressure, PRESSURE)?;
         let beyond = pressure / (1.0 + SLACK) > self.constants().maximum_pressure;
         if beyond { Err(Refusal::OutOfRange) } else { Ok(()) }
     }
 
     /// The coexistence curve on this side of the triple point.
-    fn line(&self, temperature: f64) -> Option<Line<'_>> {
+    pub(super) fn line(&self, temperature: f64) -> Option<Line<'_>> {
         if temperature < self.coldest_liquid() { self.subliming() } else { self.boiling() }
     }
 
     /// The curve that an isobar crosses, and the temperature at which it does.
-    fn crossing(&self, pressure: f64) -> Option<(Line<'_>, f64)> {
+    pub(super) fn crossing(&self, pressure: f64) -> Option<(Line<'_>, f64)> {
         let dome = self.dome().filter(|dome| pressure <= dome.critical.pressure)?;
         if self.has_solid() && pressure < dome.triple.pressure * (1.0 - 1e-12) {
             let line = self.subliming()?;
@@ -174,12 +130,11 @@ impl Fluid {
     }
 
     /// Solves p(ρ, T) = `pressure` on one branch. The jet is that of the last iterate.
-    fn density(
+    pub(super) fn density(
         &self,
         pressure: f64,
         temperature: f64,
         branch: Branch,
-        guess: Option<f64>,
     ) -> Option<(f64, Jet)> {
         let constants = self.constants();
         let (mut lower, mut upper) =
@@ -200,7 +155,7 @@ impl Fluid {
             }
         }
         let mut jet = Jet::default();
-        let search = Search::new(guess.unwrap_or(start), lower, upper).with_growth(growth);
+        let search = Search::new(start, lower, upper).with_growth(growth);
         let root = search.solve(|density| {
             jet = self.jet(density, temperature);
             let (excess, slope) = (jet.pressure(density) - pressure, jet.dp_drho(density));
@@ -218,107 +173,6 @@ impl Fluid {
             Err(_) => on_the_curve(upper)?,
         };
         Some((density, jet))
-    }
-
-    fn on_isobar(&self, pressure: f64, property: Caloric, target: f64) -> Flash {
-        self.check_pressure(pressure)?;
-        finite(target, "the entropy or enthalpy must be finite")?;
-        let (mut lower, mut upper) = (self.temperature_range().0, self.highest_temperature());
-        let (mut branch, mut start) = (Branch::Vapour, 300.0);
-        if let Some((line, temperature)) = self.crossing(pressure) {
-            let dense = property.of(&line.with_quality(temperature, 0.0)?);
-            let vapour = property.of(&line.with_quality(temperature, 1.0)?);
-            let quality = if vapour == dense && target == dense {
-                0.5
-            } else {
-                (target - dense) / (vapour - dense).abs()
-            };
-            if (-1e-12..=1.0).contains(&quality) {
-                let quality = quality.max(0.0);
-                return Ok(State { pressure, ..line.with_quality(temperature, quality)? });
-            } else if target > vapour {
-                (lower, start) = (temperature, 1.05 * temperature);
-            } else if temperature < self.coldest_liquid() {
-                return Err(Refusal::Solid);
-            } else if self.has_solid() && temperature <= self.coldest_liquid() * (1.0 + 1e-13) {
-                // At the triple pressure there is no colder liquid, but there is solid with vapour.
-                return self.on_isobar(pressure * (1.0 - 1e-11), property, target);
-            } else {
-                (lower, upper) = (self.coldest_liquid(), temperature);
-                (branch, start) = (Branch::Liquid, 0.97 * temperature);
-            }
-        } else if let Some(dome) = self.dome() {
-            start = dome.triple_temperature;
-            if pressure > dome.critical.pressure {
-                (lower, branch, start) =
-                    (self.coldest_liquid(), Branch::Liquid, 1.1 * dome.critical.temperature);
-            }
-        }
-        // Each density starts from the last, moved along the isobar.
-        let mut last: Option<(f64, f64, f64)> = None;
-        let root = Search::new(start, lower, upper).solve(|temperature| {
-            let guess = last.and_then(|(density, before, expansion)| {
-                let change = expansion * (temperature - before);
-                (change.abs() < 0.2).then_some(density * (1.0 - change))
-            });
-            let Some((density, jet)) = self.density(pressure, temperature, branch, guess) else {
-                return (f64::NEG_INFINITY, 0.0);
-            };
-            let [value, by_density, by_temperature] =
-                property.with_gradient(&jet, density, temperature);
-            let shrinking = jet.dp_dt(density) / jet.dp_drho(density);
-            last = Some((density, temperature, shrinking / density));
-            let excess = if jet.a_tt < 0.0 { value - target } else { f64::NEG_INFINITY };
-            (excess, by_temperature - by_density * shrinking)
-        });
-        match (root, last) {
-            (Ok(_), Some((density, temperature, _))) => {
-                self.polish(pressure, property, target, density, temperature)
-            }
-            // The target is within round-off of the saturated phase.
-            (Err(side), Some((density, temperature, _)))
-                if self.crossing(pressure).is_some_and(|(_, crossing)| crossing == temperature)
-                    && (side == Outcome::Below) == (branch == Branch::Vapour) =>
-            {
-                self.polish(pressure, property, target, density, temperature)
-            }
-            (Err(Outcome::Below), _) if self.has_solid() && branch == Branch::Liquid => {
-                Err(Refusal::Solid)
-            }
-            (Err(Outcome::Below), _) if !self.has_solid() && self.dome().is_some() => {
-                Err(Refusal::BelowTriplePoint)
-            }
-            _ => Err(Refusal::OutOfRange),
-        }
-    }
-
-    /// Newton's method in (ρ, T) together, which unlike the search is well conditioned where c_p is huge.
-    fn polish(
-        &self,
-        pressure: f64,
-        property: Caloric,
-        target: f64,
-        mut density: f64,
-        mut temperature: f64,
-    ) -> Flash {
-        let mut jet = self.jet(density, temperature);
-        for _ in 0..5 {
-            let [value, by_density, by_temperature] =
-                property.with_gradient(&jet, density, temperature);
-            let (excess, overpressure) = (value - target, jet.pressure(density) - pressure);
-            let (dp_drho, dp_dt) = (jet.dp_drho(density), jet.dp_dt(density));
-            let determinant = dp_drho * by_temperature - dp_dt * by_density;
-            let compression = (dp_dt * excess - by_temperature * overpressure) / determinant;
-            let warming = (by_density * overpressure - dp_drho * excess) / determinant;
-            if !(1e-14..0.1)
-                .contains(&((compression / density).abs() + (warming / temperature).abs()))
-            {
-                break;
-            }
-            (density, temperature) = (density + compression, temperature + warming);
-            jet = self.jet(density, temperature);
-        }
-        Ok(State { pressure, ..self.one_phase(&jet, density, temperature, 0.0)? })
     }
 }
 

@@ -237,6 +237,9 @@ mod tests {
         assert!(equations.len() >= 8);
         for (equation, fluid) in equations {
             let definition = Automatic::new(equation.clone());
+            if fluid.has_solid() {
+                assert!(Plan::new(&equation).unwrap().oscillator_fit.is_some());
+            }
             let (density, temperature) = states(&fluid);
             for arch in [instruction_set(), Arch::Scalar] {
                 let kernel = Kernel { arch, ..Kernel::new(&equation).unwrap() };

@@ -29,7 +29,7 @@ pub(super) trait Lanes:
     fn sqrt(self) -> Self;
     fn abs(self) -> Self;
     /// `self` where `test > threshold`, and `otherwise` elsewhere.
-    fn where_above(self, test: Self, threshold: f64, otherwise: f64) -> Self;
+    fn where_above(self, test: Self, threshold: f64, otherwise: Self) -> Self;
     fn any_above(self, threshold: f64) -> bool;
     /// Replaces the first `count` stored numbers by their exponentials, or else logarithms. The
     /// rest of their last group of four may be overwritten.
@@ -152,11 +152,11 @@ impl<S: Simd, const N: usize> Lanes for Wide<S, N> {
     }
 
     #[inline(always)]
-    fn where_above(mut self, test: Self, threshold: f64, otherwise: f64) -> Self {
+    fn where_above(mut self, test: Self, threshold: f64, otherwise: Self) -> Self {
         let simd = self.0;
         for i in 0..N {
             let above = simd.greater_than_f64s(test.1[i], simd.splat_f64s(threshold));
-            self.1[i] = simd.select_f64s(above, self.1[i], simd.splat_f64s(otherwise));
+            self.1[i] = simd.select_f64s(above, self.1[i], otherwise.1[i]);
         }
         self
     }
@@ -164,7 +164,7 @@ impl<S: Simd, const N: usize> Lanes for Wide<S, N> {
     #[inline(always)]
     fn any_above(self, threshold: f64) -> bool {
         let mut count = self.0.splat_f64s(0.0);
-        for above in self.splat(1.0).where_above(self, threshold, 0.0).1 {
+        for above in self.splat(1.0).where_above(self, threshold, self.splat(0.0)).1 {
             count = self.0.add_f64s(count, above);
         }
         self.0.reduce_sum_f64s(count) > 0.0
@@ -263,8 +263,8 @@ impl<S: Simd, const G: usize> Lanes for Single<S, G> {
     }
 
     #[inline(always)]
-    fn where_above(self, test: Self, threshold: f64, otherwise: f64) -> Self {
-        if test.value > threshold { self } else { self.splat(otherwise) }
+    fn where_above(self, test: Self, threshold: f64, otherwise: Self) -> Self {
+        if test.value > threshold { self } else { otherwise }
     }
 
     #[inline(always)]

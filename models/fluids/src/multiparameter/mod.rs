@@ -8,6 +8,7 @@ pub(crate) mod coolprop;
 mod elementary;
 mod kernel;
 mod lanes;
+mod oscillators;
 mod plan;
 mod sum;
 

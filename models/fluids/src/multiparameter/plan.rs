@@ -3,6 +3,7 @@
 //! Every intermediate number has a slot. Those that need an exponential or a logarithm at the same
 //! stage lie side by side, so that one tight loop computes them all.
 
+use super::oscillators::OscillatorFit;
 use super::{Bell, Multiparameter, NonAnalytic, Power};
 
 /// A byte names a slot, so an index needs no bounds check.
@@ -118,9 +119,10 @@ pub(super) struct Plan {
     /// The powers of (δ−1)² that are no whole power of |δ−1|.
     pub singular_powers: Vec<f64>,
     pub distances: Vec<Distance>,
-    /// The exponentials of the groups, bells, oscillators and singular powers, in that order.
+    pub oscillator_fit: Option<OscillatorFit>,
+    /// The exponentials of the groups, bells, singular powers and oscillators, in that order.
     pub exponentials: Run,
-    /// The logarithms of the oscillators and the distances.
+    /// The logarithms of the distances and the oscillators.
     pub logarithms: Run,
     /// The exponentials of the non-analytic terms.
     pub singular_run: Run,
@@ -200,8 +202,9 @@ impl Plan {
             index_of(&mut plan.singular_powers, power);
         }
         let oscillators = ideal.oscillators.len();
-        let first_singular = plan.groups.len() + plan.bells.len() + oscillators;
-        plan.exponentials = slots.run(first_singular + plan.singular_powers.len())?;
+        let first_singular = plan.groups.len() + plan.bells.len();
+        plan.exponentials = slots.run(first_singular + plan.singular_powers.len() + oscillators)?;
+        plan.oscillator_fit = OscillatorFit::new(&ideal.oscillators);
         let mut offsets: Chain = vec![(0, ONE), (1, OFFSET)];
         for source in &residual.non_analytic {
             let NonAnalytic { n, a, b, beta, big_a, big_b, big_c, big_d } = *source;

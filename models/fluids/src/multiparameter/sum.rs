@@ -4,6 +4,7 @@
 //! into the function that pulp compiles for each instruction set, so it uses no closures.
 
 use super::lanes::Lanes;
+use super::oscillators::OscillatorFit;
 use super::plan::{
     DELTA, Decay, Gaussian, LOGS, Monomial, OFFSET, ONE, Plan, Run, SLOTS, SingularTerm, Slot, TAU,
 };
@@ -80,8 +81,8 @@ pub(super) fn jet<V: Lanes>(
     density: V,
     temperature: V,
 ) -> [V; 6] {
-    let density = density.where_above(density, 0.0, f64::NAN);
-    let coldness = temperature.where_above(temperature, 0.0, f64::NAN).recip();
+    let density = density.where_above(density, 0.0, density.splat(f64::NAN));
+    let coldness = temperature.where_above(temperature, 0.0, density.splat(f64::NAN)).recip();
     let (delta, tau) =
         (density * equation.reducing_density.recip(), coldness * equation.reducing_temperature);
     let Sum { value, d, t, dd, dt, tt } =
@@ -121,37 +122,40 @@ impl<V: Lanes> Work<'_, V> {
     #[inline(always)]
     fn alpha(&mut self, equation: &Multiparameter) -> Sum<V> {
         let (plan, ideal, tau) = (self.plan, &equation.ideal, self.tau);
-        let first_bell = plan.groups.len();
-        let first_oscillator = first_bell + plan.bells.len();
-        let first_singular = first_oscillator + ideal.oscillators.len();
+        let (first_bell, oscillators) = (plan.groups.len(), ideal.oscillators.len());
         let singular = self.near_critical_point();
+        let unfitted = plan.oscillator_fit.is_none() || OscillatorFit::outside(tau).any_above(0.0);
+        // Numbers that are not needed come last in their runs, and are left out if nothing follows.
+        let [exponentials, logarithms] = match (unfitted, singular) {
+            (true, _) => [plan.exponentials.count, plan.logarithms.count],
+            (false, true) => [plan.exponentials.count - oscillators, plan.distances.len()],
+            (false, false) => [first_bell + plan.bells.len(), 0],
+        };
         self.powers(singular);
-        self.exponents(equation, singular);
-        self.apply::<true>(
-            plan.exponentials,
-            if singular { plan.exponentials.count } else { first_singular },
-        );
-
-        // With y = c + d e^(tτ) and φ = d e^(tτ)/y: (ln y)′ = tφ and (ln y)″ = t² φ c/y.
-        let (mut slope, mut curvature) = (tau.splat(0.0), tau.splat(0.0));
-        for (k, &[n, t, c, d]) in ideal.oscillators.iter().enumerate() {
-            let exponential = self.get(plan.exponentials.slot(first_oscillator + k));
-            let y = exponential.affine(d, c);
-            self.set(plan.logarithms.slot(k), y);
-            let inverse = y.recip();
-            let share = exponential * inverse * (n * t * d);
-            slope = slope + share;
-            curvature = (share * inverse).scale_add(t * c, curvature);
+        self.exponents(if unfitted { &ideal.oscillators } else { &[] });
+        self.apply::<true>(plan.exponentials, exponentials);
+        if singular {
+            self.distances();
+        }
+        let mut vibration = [tau.splat(0.0); 3];
+        if unfitted {
+            [vibration[1], vibration[2]] = self.oscillators(&ideal.oscillators);
+        }
+        self.apply::<false>(plan.logarithms, logarithms);
+        let (log_delta, log_tau) = (self.get(LOGS.slot(0)), self.get(LOGS.slot(1)));
+        if unfitted {
+            for (k, oscillator) in ideal.oscillators.iter().enumerate() {
+                let logarithm = self.get(plan.logarithms.slot(plan.distances.len() + k));
+                vibration[0] = logarithm.scale_add(oscillator[0], vibration[0]);
+            }
+        }
+        if let Some(fit) = &plan.oscillator_fit {
+            for (vibration, fitted) in vibration.iter_mut().zip(fit.at(log_tau)) {
+                *vibration = vibration.where_above(OscillatorFit::outside(tau), 0.0, fitted);
+            }
         }
         if singular {
-            self.distances(ideal.oscillators.len());
-        }
-        self.apply::<false>(
-            plan.logarithms,
-            if singular { plan.logarithms.count } else { ideal.oscillators.len() },
-        );
-        if singular {
-            self.singular_exponentials(ideal.oscillators.len());
+            self.singular_exponentials();
         }
 
         let mut sum = self.monomials(&plan.plain);
@@ -169,21 +173,34 @@ impl<V: Lanes> Work<'_, V> {
             self.add_non_analytic(&mut sum);
         }
 
-        let (log_delta, log_tau) = (self.get(LOGS.slot(0)), self.get(LOGS.slot(1)));
         let linear = log_tau.affine(ideal.linear_log, ideal.linear);
-        let mut value =
-            linear.mul_add(tau, log_tau.scale_add(ideal.log, log_delta + ideal.constant));
-        for (k, oscillator) in ideal.oscillators.iter().enumerate() {
-            value = self.get(plan.logarithms.slot(k)).scale_add(oscillator[0], value);
-        }
+        let value = linear.mul_add(tau, log_tau.scale_add(ideal.log, log_delta + ideal.constant));
         Sum {
-            value: sum.value + value,
+            value: sum.value + (value + vibration[0]),
             d: sum.d + 1.0,
-            t: (linear + slope + ideal.linear_log).mul_add(tau, sum.t + ideal.log),
+            t: sum.t + (linear + ideal.linear_log).mul_add(tau, vibration[1] + ideal.log),
             dd: sum.dd + -1.0,
             dt: sum.dt,
-            tt: (curvature * tau + ideal.linear_log).mul_add(tau, sum.tt + -ideal.log),
+            tt: sum.tt + tau.scale_add(ideal.linear_log, vibration[2] + -ideal.log),
         }
+    }
+
+    /// Stores each y = c + d e^(tτ), for its logarithm to be taken. Gives τf′ and τ²f″ of Σ n ln y.
+    #[inline(always)]
+    fn oscillators(&mut self, oscillators: &[[f64; 4]]) -> [V; 2] {
+        let (plan, tau) = (self.plan, self.tau);
+        let first = plan.exponentials.count - oscillators.len();
+        let (mut slope, mut curvature) = (tau.splat(0.0), tau.splat(0.0));
+        for (k, &[n, t, c, d]) in oscillators.iter().enumerate() {
+            let exponential = self.get(plan.exponentials.slot(first + k));
+            let y = exponential.affine(d, c);
+            self.set(plan.logarithms.slot(plan.distances.len() + k), y);
+            let inverse = y.recip();
+            let share = exponential * inverse * (n * t * d);
+            slope = slope + share;
+            curvature = (share * inverse).scale_add(t * c, curvature);
+        }
+        [slope * tau, curvature * tau * tau]
     }
 
     /// The logarithms of δ and τ, and all their powers.
@@ -215,7 +232,7 @@ impl<V: Lanes> Work<'_, V> {
 
     /// Fills `plan.exponentials` with their arguments.
     #[inline(always)]
-    fn exponents(&mut self, equation: &Multiparameter, singular: bool) {
+    fn exponents(&mut self, oscillators: &[[f64; 4]]) {
         let (plan, delta, tau) = (self.plan, self.delta, self.tau);
         let (log_tau, mut slot) = (self.get(LOGS.slot(1)), plan.exponentials.start);
         for group in &plan.groups {
@@ -234,13 +251,11 @@ impl<V: Lanes> Work<'_, V> {
             };
             self.push(&mut slot, exponent);
         }
-        for oscillator in &equation.ideal.oscillators {
-            self.push(&mut slot, tau * oscillator[1]);
+        for &power in &plan.singular_powers {
+            self.push(&mut slot, self.get(LOGS.slot(2)) * power);
         }
-        if singular {
-            for &power in &plan.singular_powers {
-                self.push(&mut slot, self.get(LOGS.slot(2)) * power);
-            }
+        for oscillator in oscillators {
+            self.push(&mut slot, tau * oscillator[1]);
         }
     }
 
@@ -311,7 +326,7 @@ impl<V: Lanes> Work<'_, V> {
 
     /// Stores each Δ, for its logarithm to be taken, and the five derivatives of ln Δ.
     #[inline(always)]
-    fn distances(&mut self, first_logarithm: usize) {
+    fn distances(&mut self) {
         let (plan, delta, tau) = (self.plan, self.delta, self.tau);
         let (x, delta_z, delta_squared) =
             (self.offset_squared(), delta * (delta + -1.0), delta * delta);
@@ -323,7 +338,7 @@ impl<V: Lanes> Work<'_, V> {
             let outer = self.get(distance.powers[1]) * big_b;
             let theta = inner * x - (tau + -1.0);
             let value = theta.mul_add(theta, outer * x + FLOOR);
-            self.set(plan.logarithms.slot(first_logarithm + k), value);
+            self.set(plan.logarithms.slot(k), value);
             let twice_inverse = value.recip() * 2.0;
             let theta_d = inner * delta_z * m;
             let d = theta.mul_add(theta_d, outer * delta_z * a) * twice_inverse;
@@ -344,16 +359,19 @@ impl<V: Lanes> Work<'_, V> {
 
     /// Δ^b times the Gaussian, as one exponential.
     #[inline(always)]
-    fn singular_exponentials(&mut self, first_logarithm: usize) {
+    fn singular_exponentials(&mut self) {
         let plan = self.plan;
         let mut slot = plan.singular_run.start;
         for (k, distance) in plan.distances.iter().enumerate() {
-            let logarithm = self.get(plan.logarithms.slot(first_logarithm + k));
+            let logarithm = self.get(plan.logarithms.slot(k));
             for term in &distance.terms {
                 // Dropped lane by lane, so that a neighbour which needs the term changes no bit.
                 let gaussian = self.gaussian(term);
                 let exponent = logarithm.scale_add(term.b, gaussian);
-                self.push(&mut slot, exponent.where_above(gaussian, NEGLIGIBLE, f64::MIN));
+                self.push(
+                    &mut slot,
+                    exponent.where_above(gaussian, NEGLIGIBLE, gaussian.splat(f64::MIN)),
+                );
             }
         }
         self.apply::<true>(plan.singular_run, plan.singular_run.count);
