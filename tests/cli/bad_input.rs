@@ -54,6 +54,24 @@ fn a_mistake_in_an_override_is_shown_at_the_argument() {
 }
 
 #[test]
+fn a_doubtful_bare_pressure_gets_a_note() {
+    let scratch = scratch();
+    let doubtful = ["model.ambient.pressure=1 bar", "model.initial.pressure=100"];
+    scratch.run("tank.toml", "out", &doubtful).exits(0, &["so it is 100 Pa"]);
+    assert_eq!(
+        scratch.run("tank.toml", "out", &["model.ambient.pressure=2e6"]).succeeds().stderr,
+        ""
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_model_too_large_for_the_memory_cap_is_refused() {
+    let script = "ulimit -v 500000; exec \"$0\" run tube.toml --set model.cells=4e6";
+    scratch().shell(script).exits(2, &["GB of memory", "model.cells"]);
+}
+
+#[test]
 fn a_missing_or_unreadable_case_is_named() {
     let scratch = scratch();
     scratch.write("empty.toml", "").write("book.xlsx", b"PK\x03\x04\0\0abcdefgh");

@@ -45,8 +45,7 @@ fn a_link_is_not_written_through() {
 fn a_full_disk_fails_the_run_and_leaves_whole_rows() {
     let scratch = scratch();
     let script = "ulimit -f 400; exec \"$0\" run ball.toml --no-report --set output.every=1e-5";
-    let output = scratch.program("sh").args(["-c", script, env!("CARGO_BIN_EXE_tieline")]).output();
-    crate::support::Outcome::from(output.unwrap()).exits(1, &["cannot write", "series.csv"]);
+    scratch.shell(script).exits(1, &["cannot write", "series.csv"]);
     assert_eq!(scratch.json("ball.out/summary.json")["status"], "failed");
     assert!(scratch.read("ball.out/series.csv").ends_with('\n'));
     let times = scratch.csv("ball.out/series.csv").numbers("time");

@@ -16,8 +16,7 @@ fn interrupt(scratch: &Scratch, arguments: &[&str], signal: &str) -> Outcome {
     while checkpoint() == before && child.try_wait().unwrap().is_none() {
         thread::sleep(Duration::from_millis(1));
     }
-    let kill = format!("kill -s {signal} {}", child.id());
-    assert!(scratch.program("sh").args(["-c", &kill]).status().unwrap().success());
+    scratch.shell(&format!("kill -s {signal} {}", child.id())).succeeds();
     child.wait_with_output().unwrap().into()
 }
 

@@ -66,6 +66,12 @@ impl Scratch {
         self.command(arguments).output().unwrap().into()
     }
 
+    /// Runs a shell script in which `$0` is the command.
+    pub fn shell(&self, script: &str) -> Outcome {
+        let arguments = ["-c", script, env!("CARGO_BIN_EXE_tieline")];
+        self.program("sh").args(arguments).output().unwrap().into()
+    }
+
     /// Runs a case into `out`, with each of `overrides` given to `--set`.
     pub fn run(&self, case: &str, out: &str, overrides: &[&str]) -> Outcome {
         let mut arguments = vec!["run", case, "--out", out, "--no-report"];

@@ -89,7 +89,7 @@ impl Case {
         parameters.splice(solver..solver, prefixed("model", &description.parameters));
         let for_study = |key| STUDY_TABLES.iter().any(|table| below(key, table).is_some());
         let entries = self.entries.iter().filter(|entry| !for_study(&entry.key));
-        let mut all = self.check(entries, &parameters)?;
+        let mut all = self.check(entries, &parameters, &mut notes)?;
         all.set("model.name", description.name.as_str());
         let settings = self.settings(&all)?;
 

@@ -15,7 +15,7 @@ impl Case {
     /// Checks a table such as `verify` against parameters whose keys are relative to it.
     pub fn values(&self, table: &str, parameters: &[Parameter]) -> Result<Values> {
         let inside = self.entries.iter().filter(|entry| below(&entry.key, table).is_some());
-        Ok(within(table, &self.check(inside, &prefixed(table, parameters))?))
+        Ok(within(table, &self.check(inside, &prefixed(table, parameters), &mut Vec::new())?))
     }
 
     /// The values of `parameters`, with defaults filled in. Any other entry is refused.
@@ -23,6 +23,7 @@ impl Case {
         &self,
         entries: impl Iterator<Item = &'a Entry>,
         parameters: &[Parameter],
+        notes: &mut Vec<String>,
     ) -> Result<Values> {
         let mut given: Vec<Option<&Entry>> = vec![None; parameters.len()];
         for entry in entries {
@@ -57,7 +58,7 @@ impl Case {
                 return Err(self.error(key, format!("`{key}` is missing")).with_help(help));
             }
         }
-        refuse_forgotten_unit(&pressures)?;
+        find_forgotten_unit(&pressures, notes)?;
         Ok(values)
     }
 }
@@ -102,7 +103,9 @@ fn unknown(entry: &Entry, parameters: &[Parameter]) -> Error {
     let help = match (nearest(&key, keys()).or(moved).or_else(begun), inside(table)) {
         (Some(near), _) => format!("did you mean `{near}`?"),
         (None, siblings) if siblings.is_empty() => {
-            format!("the keys are {}", keys().collect::<Vec<_>>().join(", "))
+            let mut tops: Vec<_> = keys().filter_map(|key| key.split('.').next()).collect();
+            tops.dedup();
+            format!("a key starts with one of {}", tops.join(", "))
         }
         (None, siblings) => format!("the keys of `{table}` are {}", siblings.join(", ")),
     };
@@ -208,23 +211,23 @@ struct Pressure<'a> {
     has_unit: bool,
 }
 
-/// A bare `100` beside `"10 bar"` is far more likely 100 bar than 100 Pa.
-fn refuse_forgotten_unit(pressures: &[Pressure]) -> Result {
+/// A bare `100` beside `"10 bar"` is far more likely 100 bar than 100 Pa. Beside `"1 bar"` it may
+/// be either, which is worth a note.
+fn find_forgotten_unit(pressures: &[Pressure], notes: &mut Vec<String>) -> Result {
     for bare in pressures.iter().filter(|pressure| !pressure.has_unit && pressure.number != 0.0) {
         let Parameter { key, unit, .. } = bare.parameter;
-        let dwarfs = |other: &&Pressure| {
-            other.has_unit
-                && other.parameter.unit == *unit
-                && 1e3 * bare.number.abs() < other.number
-        };
-        if let Some(other) = pressures.iter().find(dwarfs) {
-            let number = rounded(bare.number, 15);
-            let message = format!(
-                "`{key}` has no unit, so it is {number} {unit}, while `{}` is {}",
-                other.parameter.key, other.entry.value
-            );
+        let others = pressures.iter().filter(|p| p.has_unit && p.parameter.unit == *unit);
+        let Some(other) = others.max_by(|a, b| a.number.total_cmp(&b.number)) else { continue };
+        let number = rounded(bare.number, 15);
+        let message = format!(
+            "`{key}` has no unit, so it is {number} {unit}, while `{}` is {}",
+            other.parameter.key, other.entry.value
+        );
+        if 1000.0 * bare.number.abs() < other.number {
             let help = format!("write \"{number} bar\", or \"{number} {unit}\" if that is meant");
             return Err(bare.entry.refuse(message).with_help(help));
+        } else if 100.0 * bare.number.abs() < other.number && bare.number <= 1000.0 {
+            notes.push(message);
         }
     }
     Ok(())

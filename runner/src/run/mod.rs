@@ -66,6 +66,7 @@ pub struct Results {
 impl Job {
     /// Checks that the settings suit the model, and finds a consistent start.
     pub fn start<'a>(&self) -> Result<Run<'a>> {
+        self.check_memory()?;
         let simulation = self.simulation()?;
         let schema = Schema::new(self, simulation.columns());
         if let Some(coordinate) = schema.coordinate.filter(|_| !self.probes.is_empty()) {
@@ -82,6 +83,25 @@ impl Job {
         };
         let job = self.clone();
         Ok(Run { job, simulation, schema, tables, notes, observers: Vec::new(), hook: None })
+    }
+
+    /// An allocation that fails ends the process, so ask for about as much first, and give it back.
+    fn check_memory(&self) -> Result {
+        let layout = self.system.layout();
+        // Copies of the state that a run of the pipe was measured to hold.
+        let copies = if self.settings.method.is_adaptive() { 14 } else { 8 };
+        let others = layout.properties.len() + layout.outputs.len() + layout.workspace;
+        let numbers = layout.blocks.saturating_mul(copies * layout.variables().count() + others);
+        let mut trial = Vec::<f64>::new();
+        if numbers < 1 << 20 || std::hint::black_box(&mut trial).try_reserve_exact(numbers).is_ok()
+        {
+            std::hint::black_box(trial);
+            return Ok(());
+        }
+        let (blocks, size) = (layout.blocks, rounded(numbers as f64 * 8e-9, 2));
+        let message =
+            format!("{blocks} blocks need about {size} GB of memory, which cannot be had");
+        Err(self.case.error("model", message).with_help("use fewer cells, or allow more memory"))
     }
 
     fn simulation(&self) -> Result<Simulation> {

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::{Cell, Heading};
 
 /// What a spreadsheet takes for the start of a formula.
-pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
 /// Bytes gathered before they are written.
 const BATCH: usize = 64 << 10;
@@ -52,7 +52,7 @@ impl<W: Write> Writer<W> {
 
     fn text(&mut self, text: &str) -> io::Result<()> {
         let guard = if is_formula(text) { "'" } else { "" };
-        if text.contains([',', '"', '\n', '\r', ';', '\t']) {
+        if text.bytes().any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r' | b';' | b'\t')) {
             write!(self.buffer, "\"{guard}{}\"", text.replace('"', "\"\""))
         } else {
             write!(self.buffer, "{guard}{text}")
