@@ -85,7 +85,7 @@ impl Observer for FirstEvents {
 
     fn event(&mut self, event: &Event) -> ObserverResult {
         if self.0.len() < 6 {
-            self.0.push(event.clone());
+            self.0.push(*event);
         }
         Ok(())
     }

@@ -188,11 +188,11 @@ fn split_list(text: &str, key: &str) -> Result<Vec<Toml>> {
     let digit_at = |at: usize| text.as_bytes().get(at).is_some_and(u8::is_ascii_digit);
     let commas = || text.match_indices(',').map(|(at, _)| at);
     let in_number = |&at: &usize| at > 0 && digit_at(at - 1) && digit_at(at + 1);
+    // `0,5` may be a half, but `1,2,3` is no number.
+    let tight = commas().filter(in_number).count();
     let cuts: Vec<_> = if text.contains(';') {
         text.match_indices(';').map(|(at, _)| at).collect()
-    } else if text.contains('.') || !commas().any(|at| in_number(&at)) {
-        commas().collect()
-    } else if commas().count() > 1 && commas().all(|at| in_number(&at)) {
+    } else if text.contains('.') || tight == 0 || (tight > 1 && tight == commas().count()) {
         commas().collect()
     } else {
         let message = format!("`{key}`: a comma in `{}` may be a decimal comma", shortened(text));
