@@ -51,6 +51,8 @@ pub trait Model: Sized + Send + Sync + 'static {
     fn rates<D: Real>(&self, at: &Block<D>, out: &mut Rates<D>) -> Result;
 
     /// `0 = g(t, x, z, mode)`, the properties and the indicators, from one block's own variables.
+    ///
+    /// A model that refuses a state because it lies far past a guard should set that guard first.
     fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
         Ok(())
     }

@@ -88,6 +88,8 @@ impl<S: Scheme> Stepper for Paced<'_, S> {
         if settings.end - end < 1e-6 * (end - time) {
             end = settings.end;
         }
+        let beyond_limit = planned.is_some() && end - time > 1.001 * stable_step;
+        shared.beyond_limit.set(shared.beyond_limit.get() || beyond_limit);
         let mut growth = 5.0;
         loop {
             self.span = (time, end);
@@ -105,6 +107,10 @@ impl<S: Scheme> Stepper for Paced<'_, S> {
                     return Ok(end);
                 }
                 Ok((error, block)) => ((0.9 * error.powf(-0.2)).max(0.1), None, block),
+                // Cutting an unstable step would only let a wrong solution live on.
+                Err(error) if error.is_retry() && beyond_limit => {
+                    return Err(unstable(&error, step / stable_step));
+                }
                 Err(error) if error.is_retry() => (0.5, Some(error), 0),
                 Err(error) => return Err(error.into()),
             };
@@ -144,5 +150,14 @@ fn too_small(block: usize) -> Fault {
     Fault {
         error: ModelError::retry(cause).in_block(block),
         advice: "a larger solver.rtol or solver.atol, or solver.method = \"bdf\"",
+    }
+}
+
+fn unstable(refusal: &ModelError, cfl: f64) -> Fault {
+    let error =
+        ModelError::fatal(format!("the run is unstable at a CFL number of {cfl:.3}: {refusal}"));
+    Fault {
+        error: refusal.block().into_iter().fold(error, ModelError::in_block),
+        advice: "solver.cfl = 0.8, or a smaller solver.dt",
     }
 }

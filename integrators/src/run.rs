@@ -75,6 +75,9 @@ impl<'a> Run<'a> {
                 work.rejected_steps
             ));
         }
+        if self.shared.beyond_limit.get() {
+            warnings.push("the CFL number was above 1, so the solution may be unstable".into());
+        }
         Summary {
             status,
             time: self.progress.time,

@@ -91,7 +91,12 @@ impl Simulation {
             lowest: lowest.collect(),
         };
         let columns = engine.columns();
-        let shared = Shared { engine: engine.into(), settings, work: Work::default().into() };
+        let shared = Shared {
+            engine: engine.into(),
+            settings,
+            work: Work::default().into(),
+            beyond_limit: false.into(),
+        };
         Ok(Self { shared, progress, pool, locate, index, columns, notes })
     }
 

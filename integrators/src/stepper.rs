@@ -12,6 +12,8 @@ pub(crate) struct Shared {
     pub engine: RefCell<Engine>,
     pub settings: Settings,
     pub work: Cell<Work>,
+    /// Whether an explicit method has taken a fixed step longer than the model's stable one.
+    pub beyond_limit: Cell<bool>,
 }
 
 impl Shared {

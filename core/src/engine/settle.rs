@@ -46,7 +46,7 @@ impl Tile {
         let changed = self.load(context, scratch, time, y)?;
         let solved = pass.unknowns != Unknowns::None;
         if changed || self.touched {
-            if let Err(error) = self.settle(context, scratch, pass) {
+            if let Err(error) = self.settle(context, scratch, y, pass) {
                 let z = context.shape.nx * self.len..y.len();
                 self.data[z.clone()].copy_from_slice(&scratch.previous[..z.len()]);
                 self.valid = false;
@@ -59,7 +59,13 @@ impl Tile {
         Ok(())
     }
 
-    fn settle(&mut self, context: &Context, scratch: &mut Scratch, pass: Pass) -> Result {
+    fn settle(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        y: &[f64],
+        pass: Pass,
+    ) -> Result {
         if pass.unknowns == Unknowns::Algebraic && !context.solves_stages() {
             // A stage may have evaluated this very point without solving it.
             self.mark(context, scratch, context.tolerance, lane::PENDING);
@@ -81,8 +87,11 @@ impl Tile {
         }
         for lane in 0..self.len {
             let state = scratch.lanes[lane];
-            if state & lane::TROUBLED != 0 && context.solves_stages() {
+            // The plain iteration may have led it anywhere.
+            if state & lane::TROUBLED != 0 && pass.unknowns == Unknowns::Algebraic {
                 self.revert(context, scratch, lane);
+            } else if state & lane::TROUBLED != 0 {
+                (lane..y.len()).step_by(self.len).for_each(|index| self.data[index] = y[index]);
             }
             if state != lane::SETTLED {
                 self.settle_lane(context, scratch, lane, pass, state == FIRED)
@@ -126,9 +135,12 @@ impl Tile {
         let mut may_guess = pass.modes != Modes::Frozen;
         let mut last_guard = context.guards.first().copied().unwrap_or(0);
         for round in 0..TRANSITIONS {
-            let mut result =
-                if solved { Ok(()) } else { self.solve_lane(context, scratch, lane, unknowns) };
-            solved = false;
+            let mut result = Ok(());
+            if !std::mem::take(&mut solved) {
+                let guards = context.guards.iter().map(|guard| context.indicator_row() + guard);
+                guards.for_each(|row| *self.at_mut(row, lane) = 0.0);
+                result = self.solve_lane(context, scratch, lane, unknowns);
+            }
             if pass.guarded && unknowns == Unknowns::None {
                 let large = result.is_err()
                     || self.newton_step(context, scratch, lane, unknowns) > LARGE_CORRECTION;
@@ -145,6 +157,12 @@ impl Tile {
                 }
             }
             let guard = self.fired_guard(context, lane).filter(|_| pass.modes != Modes::Frozen);
+            // An integrated z may lie so far past a guard that the model refuses it in the old mode.
+            // If it set that guard first, the transition is taken with z as it is.
+            let overshot = guard.is_some() && unknowns != Unknowns::Algebraic;
+            if overshot && result.as_ref().is_err_and(ModelError::is_retry) {
+                result = Ok(());
+            }
             let lost = match &result {
                 Ok(()) => guard.is_some() && round >= PATIENCE,
                 Err(error) => error.is_retry(),

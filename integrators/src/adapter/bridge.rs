@@ -1,6 +1,6 @@
 //! The engine as diffsol's `M y' = F(t, y)`.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use diffsol::matrix::sparsity::MatrixSparsity;
 use diffsol::{
@@ -28,6 +28,8 @@ pub(super) struct Bridge<'a> {
     pub mass: RefCell<Vec<f64>>,
     /// The model's latest refusal. diffsol's right side cannot fail, so the cause is kept here.
     pub refusal: RefCell<Option<ModelError>>,
+    /// While set, the model is not called. diffsol fills a new state by evaluating a placeholder.
+    pub muted: Cell<bool>,
     state: RefCell<Vec<f64>>,
     jacobian: RefCell<Option<(Jacobian, Vec<f64>)>>,
 }
@@ -46,6 +48,7 @@ impl<'a> Bridge<'a> {
             offset: zeros.clone().into(),
             mass: vec![1.0; zeros.len()].into(),
             refusal: None.into(),
+            muted: false.into(),
             jacobian: implicit.then(|| (Jacobian::new(&engine, form), zeros.clone())).into(),
             state: zeros.into(),
         }
@@ -167,7 +170,9 @@ operator!(Part, 0, 1);
 
 impl<M: Backend> NonLinearOp for Part<'_, M> {
     fn call_inplace(&self, x: &M::V, t: f64, y: &mut M::V) {
-        self.0.rates(t, M::slice(x), M::slice_mut(y));
+        if !self.0.muted.get() {
+            self.0.rates(t, M::slice(x), M::slice_mut(y));
+        }
     }
 }
 

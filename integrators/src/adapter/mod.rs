@@ -37,7 +37,10 @@ pub(crate) fn with_stepper<T>(
             let make = |start: &Start| {
                 let $problem =
                     built.as_ref().map_err(|error| DiffsolError::Other(error.to_string()))?;
-                let mut $start = $state::new_without_initialise($problem)?;
+                bridge.muted.set(true);
+                let blank = $state::new_without_initialise($problem);
+                bridge.muted.set(false);
+                let mut $start = blank?;
                 start.write::<$matrix>($start.as_mut());
                 $solver
             };

@@ -183,6 +183,11 @@ where
             engine.adopt(next);
         }
         engine.evaluate(end, next, Moment::StepEnd)?;
+        if shared.settings.method.is_implicit() {
+            // Newton's last iterate is never evaluated, so the model has yet to accept it.
+            shared.count(|work| work.rate_evaluations += 1);
+            engine.rates(&mut self.buffer)?;
+        }
         self.moved.iter_mut().zip(&*next).for_each(|(moved, y)| *moved = y - *moved);
         if form == Form::Dae {
             // The solver finds z by itself.

@@ -1,7 +1,7 @@
 //! Expansion at constant entropy and in equilibrium: through a nozzle, and through a rarefaction.
 
 use tieline_core::Result;
-use tieline_fluids::{Curve, Fluid, Phase, State};
+use tieline_fluids::{Coexistence, Curve, Fluid, FluidError, Phase, State};
 
 use crate::refused;
 
@@ -50,7 +50,39 @@ impl<'a> Isentrope<'a> {
 
     /// Its state at a pressure.
     pub fn at(&self, pressure: f64) -> Result<State> {
-        self.fluid.flash_pressure_entropy(pressure, self.start.entropy).map_err(refused)
+        match self.fluid.flash_pressure_entropy(pressure, self.start.entropy) {
+            Err(error @ FluidError::BelowTriplePoint(_)) => {
+                self.supercooled(pressure).ok_or_else(|| refused(error))
+            }
+            result => result.map_err(refused),
+        }
+    }
+
+    /// Vapour with supercooled liquid. For a fluid without a solid it lets a throat lie a little
+    /// below the triple point, so that the run goes on until its own state gets there.
+    fn supercooled(&self, pressure: f64) -> Option<State> {
+        let curve = self.fluid.saturation()?;
+        let temperature = curve.temperature(pressure)?;
+        let (at, volume) = self.on_curve(curve, temperature)?;
+        let (mut state, density) = (self.start, volume.recip());
+        (state.phase, state.density, state.temperature, state.pressure) =
+            (Phase::TwoPhase, density, temperature, pressure);
+        (state.energy, state.sound_speed) =
+            (at.energy_density(density) * volume, at.sound_speed_squared(density).sqrt());
+        (state.vapour_fraction, state.void_fraction) =
+            (at.vapour_fraction(density), at.void_fraction(density));
+        state.liquid_fraction = 1.0 - state.vapour_fraction;
+        (0.0..=1.0).contains(&state.vapour_fraction).then_some(state)
+    }
+
+    /// A curve's phases, and the specific volume of their mixture with this entropy, from
+    /// `T s = e + p v − g` and `e = A v + B`.
+    fn on_curve(&self, curve: &Curve, temperature: f64) -> Option<(Coexistence<f64>, f64)> {
+        let (at, gibbs) = (curve.at(temperature)?, curve.gibbs(temperature)?);
+        Some((
+            at,
+            (temperature * self.start.entropy - at.slope + gibbs) / (at.intercept + at.pressure),
+        ))
     }
 
     /// The throat of a nozzle that is approached at `velocity`: `u² = u₀² + 2 (h₀ − h)`. The flow
@@ -86,16 +118,15 @@ impl<'a> Isentrope<'a> {
         Ok(points)
     }
 
-    /// `u + ∫ dp / (ρc)` by two-point Gauss quadrature in `ln p`.
+    /// `u + ∫ dp / (ρc)` by three-point Gauss quadrature in `ln p`.
     fn riemann(&self, from: &Expansion, to: &State) -> Result<f64> {
         let (high, width) = (from.state.pressure, (from.state.pressure / to.pressure).ln());
         let mut velocity = from.velocity;
-        for node in [0.5 - 0.5 / 3f64.sqrt(), 0.5 + 0.5 / 3f64.sqrt()]
-            .iter()
-            .filter(|_| width > 10.0 * INSIDE)
-        {
+        let reach = 0.15f64.sqrt();
+        let nodes = [(0.5 - reach, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + reach, 5.0 / 18.0)];
+        for (node, weight) in nodes.iter().filter(|_| width > 100.0 * INSIDE) {
             let state = self.at(high * (-node * width).exp())?;
-            velocity += 0.5 * width * state.pressure / (state.density * state.sound_speed);
+            velocity += weight * width * state.pressure / (state.density * state.sound_speed);
         }
         Ok(velocity)
     }
@@ -112,7 +143,8 @@ impl<'a> Isentrope<'a> {
         let mixed = |state: &State| {
             matches!(state.phase, Phase::TwoPhase | Phase::SolidVapour | Phase::TriplePoint)
         };
-        let curve = if low >= triple { self.fluid.saturation() } else { self.fluid.sublimation() };
+        let curve =
+            (low < triple).then(|| self.fluid.sublimation()).flatten().or(self.fluid.saturation());
         match curve
             .filter(|_| mixed(top) != mixed(&bottom))
             .and_then(|curve| self.boundary(curve, low, high, mixed(&bottom)))
@@ -137,10 +169,7 @@ impl<'a> Isentrope<'a> {
             if high < critical.pressure { curve.temperature(high)? } else { critical.temperature };
         for _ in 0..48 {
             let temperature = 0.5 * (cold + hot);
-            let (at, gibbs) = (curve.at(temperature)?, curve.gibbs(temperature)?);
-            // From T s = e + p v − g, with e = A v + B.
-            let volume = (temperature * self.start.entropy - at.slope + gibbs)
-                / (at.intercept + at.pressure);
+            let (at, volume) = self.on_curve(curve, temperature)?;
             let mixed = volume * at.dense > 1.0 && volume * at.vapour < 1.0;
             *(if mixed == mixed_below { &mut cold } else { &mut hot }) = temperature;
         }
@@ -175,6 +204,13 @@ impl<'a> Isentrope<'a> {
                 Ok(leg) => leg,
                 // What lies beyond the fluid's range does not matter once the flow has choked.
                 Err(_) if !rising => break,
+                // Nor is there any better throat than the last supercooled one.
+                Err(_)
+                    if top.state.phase == Phase::TwoPhase
+                        && high < 0.9 * self.triple_pressure() =>
+                {
+                    break;
+                }
                 Err(error) => match (1..8).find_map(|k| {
                     self.leg(&top.state, high, back_pressure.max(high * LEG.powf(0.5f64.powi(k))))
                         .ok()

@@ -168,8 +168,7 @@ impl Closure {
                 if Region::of(modes[lane]) == Region::SinglePhase {
                     let (density, temperature) = (densities[lane], thermals[lane]);
                     let phase = PhaseProperties::from_jet(&jets[next], density, temperature);
-                    let local = self.single_phase(density, temperature, &phase);
-                    local.map_err(|error| error.in_block(range.start + lane))?.store(slots);
+                    self.single_phase(density, temperature, &phase).store(slots);
                     next += 1;
                 } else {
                     self.prepare_block(blocks, range.start + lane, &jets[0], slots)?;
@@ -190,11 +189,11 @@ impl Closure {
         let at = blocks.block(index);
         let (region, density, thermal) = (Region::of(at.mode()), at.x_at(0), at.z_at(0));
         let local = match region {
-            Region::SinglePhase => self.single_phase(
+            Region::SinglePhase => Ok(self.single_phase(
                 density,
                 thermal,
                 &PhaseProperties::from_jet(jet, density, thermal),
-            ),
+            )),
             Region::TwoPhase if self.full => {
                 self.prepare_full(density, at.z(), &mut slots[LOCAL..])
             }
@@ -235,6 +234,9 @@ impl Closure {
         };
         out.properties([local.pressure, local.signal_speed, local.temperature]);
         out.indicators(local.guards);
+        if local.energy_density.re().is_nan() {
+            return Err(self.no_state(Region::of(at.mode()), density.re(), thermal.re()));
+        }
         Ok(())
     }
 }

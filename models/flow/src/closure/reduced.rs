@@ -9,7 +9,7 @@ use crate::{greater, lesser};
 /// What the closure knows of one block.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Local<D> {
-    /// `ψ`
+    /// `ψ`; NaN for a single phase that is unstable, whose guards still hold.
     pub energy_density: D,
     /// `∂ψ/∂ρ` and the derivative by the extended temperature.
     pub slopes: [f64; 2],
@@ -68,11 +68,11 @@ impl Closure {
         thermal: D,
     ) -> Result<Local<D>> {
         match region {
-            Region::SinglePhase => self.single_phase(
+            Region::SinglePhase => Ok(self.single_phase(
                 density,
                 thermal,
                 &PhaseProperties::of(&self.fluid, density, thermal),
-            ),
+            )),
             _ => self.mixture(region, density, thermal),
         }
     }
@@ -84,17 +84,15 @@ impl Closure {
         density: D,
         temperature: D,
         phase: &PhaseProperties<D>,
-    ) -> Result<Local<D>> {
+    ) -> Local<D> {
         let capacity = density * phase.cv;
         let squared =
             phase.dp_drho + temperature * phase.dp_dt * phase.dp_dt / (density * capacity);
         // At the critical point c² is zero to within round-off, of either sign.
         let floor = 1e-9 * phase.pressure.re().abs();
-        if !(capacity.re() > 0.0 && density.re() > 0.0 && (squared * density).re() > -floor) {
-            return Err(self.no_state(Region::SinglePhase, density.re(), temperature.re()));
-        }
-        Ok(Local {
-            energy_density: density * phase.energy,
+        let stable = capacity.re() > 0.0 && density.re() > 0.0 && (squared * density).re() > -floor;
+        Local {
+            energy_density: if stable { density * phase.energy } else { D::from(f64::NAN) },
             slopes: [(phase.energy + density * phase.de_drho).re(), capacity.re()],
             pressure: phase.pressure,
             signal_speed: greater(squared, D::from(1e-30)).sqrt(),
@@ -102,7 +100,7 @@ impl Closure {
             guards: self
                 .single_phase_guards(density.re(), temperature.re(), phase.pressure.re())
                 .map(D::from),
-        })
+        }
     }
 
     #[inline(always)]

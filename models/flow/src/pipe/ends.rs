@@ -1,7 +1,7 @@
 //! The fluxes through the pipe's ends. Velocities and fluxes here count outwards.
 
 use tieline_core::{ModelError, Parameter, Real, Result, Values};
-use tieline_fluids::{Fluid, State};
+use tieline_fluids::{Fluid, FluidError, State};
 
 use super::geometry::Geometry;
 use crate::finite_volume::{Side, flux_hllc};
@@ -180,17 +180,20 @@ impl End {
 }
 
 /// The isentrope of the inner state, and how far its pressure lies above that state's own. They
-/// differ by the hydrostatic head of half a cell, and by any drift of the closure.
-fn isentrope<'a>(fluid: &'a Fluid, inner: &Side<f64>) -> Result<(Isentrope<'a>, f64)> {
-    let state = fluid
-        .flash_density_energy(inner.density, inner.energy_density / inner.density)
-        .map_err(refused)?;
-    Ok((Isentrope::new(fluid, state), state.pressure - inner.pressure))
+/// differ by the head of half a cell, and by any drift of the closure.
+///
+/// `None` for a cell that has just passed the triple point of a fluid without a solid. The run stops there.
+fn isentrope<'a>(fluid: &'a Fluid, inner: &Side<f64>) -> Result<Option<(Isentrope<'a>, f64)>> {
+    match fluid.flash_density_energy(inner.density, inner.energy_density / inner.density) {
+        Ok(state) => Ok(Some((Isentrope::new(fluid, state), state.pressure - inner.pressure))),
+        Err(FluidError::BelowTriplePoint(_)) => Ok(None),
+        Err(error) => Err(refused(error)),
+    }
 }
 
 /// The exact flux of a rarefaction that leaves the pipe full bore, choked or not.
 fn full_bore(fluid: &Fluid, inner: &Side<f64>, back_pressure: f64) -> Result<[f64; 3]> {
-    let (isentrope, offset) = isentrope(fluid, inner)?;
+    let Some((isentrope, offset)) = isentrope(fluid, inner)? else { return Ok(inner.flux()) };
     let end =
         isentrope.rarefaction(inner.velocity, (back_pressure + offset).max(0.5 * back_pressure))?;
     let (mass, velocity) = (end.mass_flux(), end.velocity);
@@ -248,8 +251,9 @@ impl Outside {
         let approach = velocity.max(0.0);
         let head = excess + 0.5 * density * approach * approach;
         let mut resistance = 0.5 / (density * share * share);
-        if excess > ACOUSTIC * pressure {
-            let (isentrope, offset) = isentrope(fluid, inner)?;
+        if excess > ACOUSTIC * pressure
+            && let Some((isentrope, offset)) = isentrope(fluid, inner)?
+        {
             let throat =
                 isentrope.nozzle(approach, (self.pressure + offset).max(0.5 * self.pressure))?;
             resistance = head / (share * throat.mass_flux()).powi(2).max(1e-100);

@@ -5,7 +5,9 @@ use std::ops::Range;
 use tieline_core::{BatchRates, Block, Blocks, Real, Result};
 
 use super::Pipe;
+use super::wall::Exchange;
 use crate::finite_volume::{Side, flux_hllc, slope_monotonised_central};
+use crate::{greater, lesser, magnitude};
 
 /// Cells per pass, so that the work arrays fit on the stack.
 pub(super) const CHUNK: usize = 128;
@@ -17,33 +19,49 @@ const WIDTH: usize = CHUNK + 2 * HALO;
 type Rows<D> = [[D; WIDTH]; 4];
 const PRESSURE: usize = 2;
 
+struct Sources<D> {
+    heads: [D; WIDTH],
+    exchanges: [Option<Exchange<D>>; WIDTH],
+}
+
 impl Pipe {
-    /// The state of an end cell at the pipe's end, seen from inside with velocity outwards.
+    /// The wall's effect on a cell, if there is a wall.
+    fn exchange<D: Real>(&self, at: &Block<D>) -> Result<Option<Exchange<D>>> {
+        let exchange = self.wall.as_ref().map(|wall| wall.exchange(&self.closure, at));
+        exchange.transpose().map_err(|error| error.in_block(at.index()))
+    }
+
+    /// The rise in pressure from a cell's centre to its right face that balances gravity and friction.
     #[inline]
-    fn end_side<D: Real>(&self, at: &Block<D>, outwards: f64) -> Side<D> {
-        let ([density, momentum, total], [pressure, signal_speed]) = (at.x(), at.properties());
-        let velocity = momentum / density;
-        Side {
-            density,
-            velocity: velocity * outwards,
-            pressure: pressure - density * (outwards * self.geometry.half_rise(at.index())),
-            energy_density: total - momentum * velocity * 0.5,
-            signal_speed,
-        }
+    fn head<D: Real>(&self, at: &Block<D>, exchange: Option<&Exchange<D>>) -> D {
+        let friction = exchange
+            .map_or(D::from(0.0), |exchange| exchange.force * (0.5 * self.geometry.spacing));
+        // A cell too long to resolve its own friction is far from such a balance.
+        let most = magnitude(at.property_at(0)) * 0.25;
+        greater(lesser(friction, most), -most) - at.x_at(0) * self.geometry.half_rise(at.index())
     }
 
     /// The flux to the right through the left end (0) or the right end (1), from the cell there.
     pub(super) fn end_flux<D: Real>(&self, end: usize, at: &Block<D>) -> Result<[D; 3]> {
-        let outwards = [-1.0, 1.0][end];
-        let flux = self.ends[end].flux(self.closure.fluid(), &self.end_side(at, outwards));
+        let ([density, momentum, total], [pressure, signal_speed]) = (at.x(), at.properties());
+        let (outwards, velocity) = ([-1.0, 1.0][end], momentum / density);
+        let inner = Side {
+            density,
+            velocity: velocity * outwards,
+            pressure: pressure + self.head(at, self.exchange(at)?.as_ref()) * outwards,
+            energy_density: total - momentum * velocity * 0.5,
+            signal_speed,
+        };
+        let flux = self.ends[end].flux(self.closure.fluid(), &inner);
         let [mass, momentum, energy] = flux.map_err(|error| error.in_block(at.index()))?;
         Ok([mass * outwards, momentum, energy * outwards])
     }
 
     /// The rates of at most [`CHUNK`] cells.
     ///
-    /// Pressure is carried from a cell's centre to its faces hydrostatically, and only what departs
-    /// from that is reconstructed, so a pipe at rest stays at rest. Work against gravity uses the
+    /// Pressure is carried from a cell's centre to its faces as gravity and friction would have
+    /// it, and only what departs from that is reconstructed. So a pipe at rest stays at rest, and
+    /// steady flow has its true pressure drop on any grid. Work against gravity uses the
     /// faces' mass fluxes, so energy with its potential part is conserved.
     #[inline(always)]
     pub(super) fn chunk_rates<D: Real>(
@@ -54,7 +72,6 @@ impl Pipe {
     ) -> Result {
         let (geometry, zero) = (&self.geometry, D::from(0.0));
         let count = cells.len().min(CHUNK);
-        let level = geometry.heights.is_empty();
         let known = cells.start.saturating_sub(self.stencil())
             ..(cells.end + self.stencil()).min(geometry.cells);
         let slots = HALO + known.start - cells.start..HALO + known.end - cells.start;
@@ -80,16 +97,18 @@ impl Pipe {
             row[slots.end..count + 2 * HALO].fill(last);
         }
 
+        let (storage, mut sources) = (&mut None, None);
+        if !geometry.heights.is_empty() || self.wall.is_some() {
+            sources = Some(&*storage.insert(self.sources(blocks, known, slots.start)?));
+        }
+
         let mut fluxes = [[zero; CHUNK + 1]; 3];
-        if level && !self.muscl {
+        if sources.is_none() && !self.muscl {
             face_fluxes(count, &speeds, &mut fluxes, |row, i, _| centre[row][i]);
         } else {
             // The change from each cell's centre to its right face.
             let mut half: Rows<D> = [[zero; WIDTH]; 4];
-            let mut head = [zero; WIDTH];
-            for (slot, cell) in slots.clone().zip(known).filter(|_| !level) {
-                head[slot] = -centre[0][slot] * geometry.half_rise(cell);
-            }
+            let head = sources.map_or([zero; WIDTH], |sources| sources.heads);
             for row in (0..4).filter(|_| self.muscl) {
                 let (values, share) = (&centre[row], f64::from(row == PRESSURE));
                 let jump = |i: usize| (values[i + 1] - values[i]) - (head[i + 1] + head[i]) * share;
@@ -136,39 +155,53 @@ impl Pipe {
             centre[1][HALO..HALO + count].chunks(4).zip(speeds[HALO..].chunks(4))
         {
             for ((fastest, velocity), speed) in fastest.iter_mut().zip(velocities).zip(speeds) {
-                *fastest = crate::greater(velocity.re().abs() + speed.re(), *fastest);
+                *fastest = greater(velocity.re().abs() + speed.re(), *fastest);
             }
         }
-        let mut stiffness = 0.0;
-        if !level || self.wall.is_some() {
-            stiffness = self.sources(blocks, cells.clone(), &fluxes[0], out)?;
-        }
+        let stiffness = sources.map_or(0.0, |sources| {
+            self.add_sources(blocks, cells.clone(), sources, &fluxes[0], out)
+        });
         let frequency = fastest.into_iter().fold(0.0, f64::max) * per_length + stiffness;
         out.block(cells.start).stable_step(frequency.recip());
         Ok(())
     }
 
-    /// Adds gravity and the wall. Returns the fastest rate at which they relax.
+    /// Gravity and the wall in the cells `known`, whose first is in `slot`.
     #[inline(never)]
     fn sources<D: Real>(
         &self,
         blocks: &Blocks<D>,
+        known: Range<usize>,
+        slot: usize,
+    ) -> Result<Sources<D>> {
+        let mut sources = Sources { heads: [D::from(0.0); WIDTH], exchanges: [None; WIDTH] };
+        for (slot, cell) in (slot..).zip(known) {
+            let at = blocks.block(cell);
+            sources.exchanges[slot] = self.exchange(&at)?;
+            sources.heads[slot] = self.head(&at, sources.exchanges[slot].as_ref());
+        }
+        Ok(sources)
+    }
+
+    /// Adds gravity and the wall to the rates. Returns the fastest rate at which they relax.
+    #[inline(never)]
+    fn add_sources<D: Real>(
+        &self,
+        blocks: &Blocks<D>,
         cells: Range<usize>,
+        sources: &Sources<D>,
         mass_fluxes: &[D],
         out: &mut BatchRates<D>,
-    ) -> Result<f64> {
+    ) -> f64 {
         let (geometry, mut stiffness) = (&self.geometry, 0.0f64);
         for (i, cell) in cells.enumerate() {
-            let (at, mut out) = (blocks.block(cell), out.block(cell));
-            let slope = geometry.half_rise(cell) / geometry.spacing;
-            out.add_at(1, -at.x_at(0) * (2.0 * slope));
+            let (slope, mut out) = (geometry.half_rise(cell) / geometry.spacing, out.block(cell));
+            out.add_at(1, -blocks.block(cell).x_at(0) * (2.0 * slope));
             out.add_at(2, -(mass_fluxes[i] + mass_fluxes[i + 1]) * slope);
-            let Some(wall) = &self.wall else { continue };
-            let exchange =
-                wall.exchange(&self.closure, &at).map_err(|error| error.in_block(cell))?;
+            let Some(exchange) = &sources.exchanges[HALO + i] else { continue };
             stiffness = stiffness.max(exchange.stiffness);
             out.add_at(1, exchange.force);
-            if let Some(steel) = &wall.steel {
+            if let Some(steel) = self.steel() {
                 out.add_at(2, exchange.inner_heat);
                 out.set_at(3, (exchange.outer_heat - exchange.inner_heat) / steel.capacity);
                 out.supply([
@@ -177,7 +210,7 @@ impl Pipe {
                 ]);
             }
         }
-        Ok(stiffness)
+        stiffness
     }
 }
 

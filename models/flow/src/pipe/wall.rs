@@ -38,6 +38,7 @@ pub(super) struct Wall {
 }
 
 /// The wall's effect on a cell, per volume.
+#[derive(Clone, Copy)]
 pub(super) struct Exchange<D> {
     pub force: D,
     /// From the wall to the fluid.
