@@ -87,14 +87,22 @@ fn the_papers_three_methods_are_first_order_in_time_and_exchange_loses_energy_so
         let reference =
             run(&["solver.constraints=solve", "solver.method=ssprk3", "solver.dt=1e-4"])
                 .profile("temperature");
-        // Far apart, because the error of a phase change depends on where in its step it falls.
-        let [coarse, fine] = [1.6e-3, 1.25e-5].map(|dt| run(&[&format!("solver.dt={dt}")]));
-        let error = |run: &Run| {
-            mean(run.profile("temperature").iter().zip(&reference).map(|(a, b)| (a - b).abs()))
+        let runs = [0, 1, 2, 3, 4, 5, 6, 7, 8]
+            .map(|k| run(&[&format!("solver.dt={}", 3.2e-3 / f64::from(1 << k))]));
+        // A least-squares slope, because the error of a phase change depends on where in its step it falls.
+        let order = |error: &dyn Fn(&Run) -> f64| {
+            runs.iter().zip(-4..).map(|(run, k)| -f64::from(k) * error(run).log2()).sum::<f64>()
+                / 60.0
         };
-        assert_near((error(&coarse) / error(&fine)).log2() / 7.0, 1.0, 0.15);
+        assert_near(
+            order(&|run| {
+                mean(run.profile("temperature").iter().zip(&reference).map(|(a, b)| (a - b).abs()))
+            }),
+            1.0,
+            0.15,
+        );
         if method.len() == 2 {
-            assert_near((coarse.drift("energy") / fine.drift("energy")).log2() / 7.0, 1.0, 0.15);
+            assert_near(order(&|run| run.drift("energy")), 1.0, 0.15);
         }
     }
 }

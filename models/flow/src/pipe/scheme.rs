@@ -18,6 +18,9 @@ const WIDTH: usize = CHUNK + 2 * HALO;
 /// Density, velocity, pressure and energy density of each cell.
 type Rows<D> = [[D; WIDTH]; 4];
 const PRESSURE: usize = 2;
+/// The most that a face's density departs from its cell's. All of a cell's slopes are flattened to
+/// keep to it: at a front between liquid and gas, a face could otherwise drain the cell in one step.
+const STEEPEST: f64 = 0.2;
 
 struct Sources<D> {
     heads: [D; WIDTH],
@@ -115,6 +118,11 @@ impl Pipe {
                 for i in 1..count + 2 * HALO - 1 {
                     half[row][i] = slope_monotonised_central(jump(i - 1), jump(i)) * 0.5;
                 }
+            }
+            for i in (1..count + 2 * HALO - 1).filter(|_| self.muscl) {
+                let allowed = centre[0][i] * STEEPEST;
+                let share = allowed / greater(magnitude(half[0][i]), allowed);
+                half.iter_mut().for_each(|row| row[i] *= share);
             }
             for (slot, cell) in [
                 (HALO, cells.start),
