@@ -1,7 +1,7 @@
 //! The regions of the phase diagram as modes: what is in each, and the ways between them.
 
 use tieline_core::{Block, ModelError, Outcome, Point, Real, Result, Table};
-use tieline_fluids::{Curve, Phase, State};
+use tieline_fluids::{Curve, Fluid, Phase, State};
 
 use super::Closure;
 use crate::refused;
@@ -28,6 +28,25 @@ impl Region {
     #[inline(always)]
     pub fn of(mode: u32) -> Self {
         Self::ALL[mode as usize % 4]
+    }
+
+    /// The region that a flash's phase lies in.
+    pub(crate) fn of_phase(phase: Phase) -> Self {
+        match phase {
+            Phase::TwoPhase => Self::TwoPhase,
+            Phase::TriplePoint => Self::TriplePoint,
+            Phase::SolidVapour => Self::SolidVapour,
+            _ => Self::SinglePhase,
+        }
+    }
+
+    /// The fluid's own curve on which the region's phases coexist.
+    pub(crate) fn curve(self, fluid: &Fluid) -> Option<&Curve> {
+        match self {
+            Self::SinglePhase => None,
+            Self::TwoPhase | Self::TriplePoint => fluid.saturation(),
+            Self::SolidVapour => fluid.sublimation(),
+        }
     }
 
     /// The name of its mode.
@@ -103,6 +122,11 @@ impl Closure {
             liquid_density,
             sound_speed,
         })
+    }
+
+    /// A block's pressure for a model's own guards, which cannot read the properties.
+    pub fn pressure<D: Real>(&self, at: &Block<D>) -> Result<f64> {
+        Ok(self.reduced(Region::of(at.mode()), at.x_at(0).re(), at.z_at(0).re())?.pressure)
     }
 
     /// Puts a block into a region, with its algebraic variables in equilibrium at `thermal`.

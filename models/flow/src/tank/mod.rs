@@ -1,98 +1,131 @@
 //! A vessel of fluid in equilibrium.
 
+mod contents;
+mod draw;
+mod nozzle;
+mod openings;
+mod transfer;
+mod valve;
+mod vessel;
+mod wall;
+
 use tieline_core::{
-    Block, Blocks, Constraints, Description, Layout, Model, Outcome, Output, Outputs, Parameter,
-    Point, Rates, Real, Result, Role, Table, Values, Variable,
+    Block, Blocks, Constraints, Description, Layout, Model, ModelError, Outcome, Output, Outputs,
+    Parameter, Point, Rates, Real, Result, Role, Table, Values, Variable,
 };
 use tieline_fluids::State;
 
+use self::contents::Contents;
+use self::openings::Openings;
+use self::vessel::Vessel;
+use self::wall::Wall;
 use crate::{Closure, read_state, state_parameters};
 
-/// A tank of volume `V` that vents through a valve and takes heat from its surroundings:
+/// The density and the energy density come before the wall's temperatures.
+const FLUID_VARIABLES: usize = 2;
+/// The closure's guards and properties come before the tank's own.
+const CLOSURE_GUARDS: usize = 2;
+const CLOSURE_PROPERTIES: usize = 3;
+
+/// A tank of volume `V` that vents through a valve, fills from a reservoir, and takes heat from its
+/// wall and, through a conductance `G`, straight from its surroundings:
 ///
 /// ```text
-/// V ρ' = −ṁ      V (ρe)' = Q − ṁ h      ṁ = K_v √(ρ (p − p_a))      Q = G (T_a − T)
+/// V ρ' = ṁ_in − ṁ_out      V (ρe)' = ṁ_in h_in − ṁ_out h_out + Q_wall + G (T_a − T)
 /// ```
 pub struct Tank {
     closure: Closure,
     start: State,
     volume: f64,
-    ambient_pressure: f64,
+    openings: Openings,
+    wall: Option<Wall>,
     ambient_temperature: f64,
-    valve: f64,
     conductance: f64,
-}
-
-impl Tank {
-    fn mass_flow<D: Real>(&self, density: D, pressure: D) -> D {
-        let excess = pressure - self.ambient_pressure;
-        if excess.re() > 0.0 { (density * excess).sqrt() * self.valve } else { D::from(0.0) }
-    }
 }
 
 impl Model for Tank {
     const ORDER: u32 = 2;
 
     fn describe() -> Description {
-        Description::new("tank", "A vessel of fluid in equilibrium that vents and exchanges heat")
-            .parameters(Closure::parameters())
-            .parameter(Parameter::number("volume", "m3", "The inner volume").positive())
-            .parameters(state_parameters("initial", "the contents at the start"))
-            .parameters([
-                Parameter::number("ambient.pressure", "Pa", "The pressure outside")
-                    .or(101_325.0)
-                    .positive(),
-                Parameter::number("ambient.temperature", "K", "The temperature outside")
-                    .or(293.15)
-                    .positive(),
-                Parameter::number(
-                    "valve.kv",
-                    "m2",
-                    "The valve's coefficient: mass flow = kv sqrt(density (p - p_ambient))",
-                )
-                .or(0.0)
-                .at_least(0.0),
-                Parameter::number(
-                    "heat.conductance",
-                    "W/K",
-                    "The conductance between the contents and the outside",
-                )
-                .or(0.0)
-                .at_least(0.0),
-            ])
+        let volume = "The inner volume, unless `vessel` gives the dimensions";
+        let conductance = "A conductance straight from the outside to the contents";
+        Description::new(
+            "tank",
+            "A vessel of fluid in equilibrium that vents, fills and exchanges heat",
+        )
+        .parameters(Closure::parameters())
+        .parameter(Parameter::number("volume", "m3", volume).optional().positive())
+        .parameters(Vessel::parameters())
+        .parameters(state_parameters("initial", "the contents at the start"))
+        .parameters([
+            Parameter::number("ambient.pressure", "Pa", "The pressure outside")
+                .or(101_325.0)
+                .positive(),
+            Parameter::number("ambient.temperature", "K", "The temperature outside")
+                .or(293.15)
+                .positive(),
+        ])
+        .parameters(Openings::parameters())
+        .parameter(Parameter::number("heat.conductance", "W/K", conductance).or(0.0).at_least(0.0))
+        .parameters(Wall::parameters())
     }
 
     fn new(values: &Values) -> Result<Self> {
-        let closure = Closure::new(values)?;
+        let (closure, vessel) = (Closure::new(values)?, Vessel::new(values)?);
+        let volume = match (values.number("volume").ok(), &vessel) {
+            (Some(volume), None) => volume,
+            (None, Some(vessel)) => vessel.volume(),
+            _ => {
+                let why = "a tank needs either `model.volume` or the dimensions in `model.vessel`";
+                return Err(ModelError::parameter("volume", why));
+            }
+        };
+        let fluid = closure.fluid();
+        let start = read_state(fluid, values, "initial")?;
         Ok(Self {
-            start: read_state(closure.fluid(), values, "initial")?,
-            closure,
-            volume: values.number("volume")?,
-            ambient_pressure: values.number("ambient.pressure")?,
+            start,
+            volume,
+            openings: Openings::new(values, fluid, vessel.as_ref())?,
+            wall: Wall::new(values, vessel.as_ref(), fluid, start.temperature)?,
             ambient_temperature: values.number("ambient.temperature")?,
-            valve: values.number("valve.kv")?,
             conductance: values.number("heat.conductance")?,
+            closure,
         })
     }
 
     fn layout(&self) -> Layout {
-        let density = self.start.density;
-        let layout = Layout::new().differential([
-            Variable::new("density", "kg/m3").typical(density),
-            Variable::new("energy_density", "J/m3")
-                .typical(density * Closure::energy_scale(&self.start))
-                .exchange(Closure::THERMAL),
-        ]);
-        self.closure.layout(layout, &self.start).outputs([
-            Output::new("pressure", "Pa"),
-            Output::new("temperature", "K"),
-            Output::new("density", "kg/m3"),
-            Output::new("specific_energy", "J/kg"),
-            Output::new("vapour_fraction", ""),
-            Output::new("mass_flow", "kg/s"),
-            Output::new("mass", "kg").role(Role::Invariant),
-            Output::new("energy", "J").role(Role::Invariant),
-        ])
+        let (start, wall, reservoir) = (&self.start, self.wall.as_ref(), self.openings.reservoir());
+        let layout = Layout::new()
+            .differential([
+                Variable::new("density", "kg/m3").typical(start.density),
+                Variable::new("energy_density", "J/m3")
+                    .typical(start.density * Closure::energy_scale(start))
+                    .exchange(Closure::THERMAL),
+            ])
+            .differential(wall.into_iter().flat_map(Wall::variables));
+        let densest = reservoir.filter(|state| state.density > start.density).unwrap_or(start);
+        let coldest = Variable::new("wall_temperature", "K").typical(start.temperature);
+        let layout = self.closure.layout(layout, densest);
+        let workspace = layout.workspace + 1;
+        self.openings
+            .layout(layout.workspace(workspace))
+            .properties(wall.map(|_| coldest.report_lowest()))
+            .outputs([
+                Output::new("pressure", "Pa"),
+                Output::new("temperature", "K"),
+                Output::new("density", "kg/m3"),
+                Output::new("specific_energy", "J/kg"),
+                Output::new("vapour_fraction", ""),
+                Output::new("void_fraction", ""),
+                Output::new("solid_mass", "kg"),
+                Output::new("mass_flow", "kg/s"),
+            ])
+            .outputs(reservoir.map(|_| Output::new("inflow", "kg/s")))
+            .outputs(wall.into_iter().flat_map(|_| Wall::columns()))
+            .outputs([
+                Output::new("mass", "kg").role(Role::Invariant),
+                Output::new("energy", "J").role(Role::Invariant),
+            ])
     }
 
     fn initial(&self, point: &mut Point) -> Result {
@@ -102,25 +135,52 @@ impl Model for Tank {
     }
 
     fn rates<D: Real>(&self, at: &Block<D>, out: &mut Rates<D>) -> Result {
-        let ([density, energy_density], [pressure, _, temperature]) = (at.x(), at.properties());
-        let flow = self.mass_flow(density, pressure);
-        let heat = (-temperature + self.ambient_temperature) * self.conductance;
-        let supply = [-flow, heat - flow * (energy_density + pressure) / density];
-        out.set(supply.map(|rate| rate / self.volume));
-        out.supply(supply);
+        let (fluid, contents) = (self.closure.fluid(), Contents::of(&self.closure, at)?);
+        let flows = self.openings.flows(fluid, at.mode(), &contents)?;
+        let [from_wall, into_wall] = match &self.wall {
+            Some(wall) => {
+                wall.rates(at, &wall.inside(fluid, &contents, flows.out.swell, flows.jet)?, out)
+            }
+            None => [D::from(0.0); 2],
+        };
+        let mass = flows.inflow - flows.out.flow;
+        let energy = flows.power_in - flows.out.flow * flows.out.enthalpy
+            + (-contents.temperature + self.ambient_temperature) * self.conductance;
+        out.set([mass / self.volume, (energy + from_wall) / self.volume]);
+        out.supply([mass, energy + into_wall]);
         Ok(())
     }
 
     fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
+        // The engine evaluates the constraints once for each variable, and the wall has many.
+        if let (Some(wall), Some(slot)) = (&self.wall, workspace.last_mut()) {
+            *slot = wall.lowest_temperature(&blocks.block(0));
+        }
         self.closure.prepare(blocks, workspace)
     }
 
     fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
-        self.closure.constraints(at, at.x_at(1), out)
+        self.closure.constraints(at, at.x_at(1), out)?;
+        if let Some(wall) = &self.wall {
+            let prepared = at.prepared().and_then(<[f64]>::last);
+            let lowest = prepared.map_or_else(|| wall.lowest_temperature(at), |&slot| slot.into());
+            out.property_at(CLOSURE_PROPERTIES, lowest);
+        }
+        if self.openings.can_shut() {
+            let guards = self.openings.guards(at.mode(), self.closure.pressure(at)?);
+            for (index, guard) in guards.into_iter().enumerate() {
+                out.indicator_at(CLOSURE_GUARDS + index, guard.into());
+            }
+        }
+        Ok(())
     }
 
     fn transition(&self, indicator: usize, point: &mut Point) -> Result<Outcome> {
-        self.closure.transition(indicator, point)
+        let Some(guard) = indicator.checked_sub(CLOSURE_GUARDS) else {
+            return self.closure.transition(indicator, point);
+        };
+        point.mode = Openings::shut(point.mode, guard);
+        Ok(Outcome::Continue)
     }
 
     fn guess(&self, point: &mut Point) -> Result<bool> {
@@ -128,18 +188,37 @@ impl Model for Tank {
     }
 
     fn outputs(&self, at: &Block<f64>, out: &mut Outputs) -> Result {
-        let ([density, energy_density], [pressure, _, temperature]) = (at.x(), at.properties());
-        let vapour_fraction = self.closure.phases(at)?.vapour_fraction;
-        out.push([pressure, temperature, density, energy_density / density, vapour_fraction]);
-        out.push([
-            self.mass_flow(density, pressure),
-            density * self.volume,
-            energy_density * self.volume,
-        ]);
+        let (fluid, contents) = (self.closure.fluid(), Contents::of(&self.closure, at)?);
+        let ([density, energy_density], phases) = (at.x(), self.closure.phases(at)?);
+        let flows = self.openings.flows(fluid, at.mode(), &contents)?;
+        let (mass, mut energy) = (density * self.volume, energy_density * self.volume);
+        out.push([contents.pressure, contents.temperature, density, energy_density / density]);
+        out.push([phases.vapour_fraction, phases.void_fraction, phases.solid_fraction * mass]);
+        out.push([flows.out.flow]);
+        out.push(self.openings.reservoir().map(|_| flows.inflow).as_slice());
+        if let Some(wall) = &self.wall {
+            out.push(wall.outputs(at, &wall.inside(fluid, &contents, flows.out.swell, flows.jet)?));
+            energy += wall.energy(at);
+        }
+        out.push([mass, energy]);
         Ok(())
     }
 
     fn backdrop(&self) -> Result<Vec<Table>> {
         Ok(self.closure.backdrop())
+    }
+}
+
+/// Whether the case gives any key under `table`.
+fn has_table(values: &Values, table: &str) -> bool {
+    values.iter().any(|(key, _)| key.split_once('.').is_some_and(|(head, _)| head == table))
+}
+
+/// Rises from 0 at `share = 0` to 1 at `share = 1`, with no kink.
+fn ramp<D: Real>(share: D) -> D {
+    match share.re() {
+        ..=0.0 => D::from(0.0),
+        1.0.. => D::from(1.0),
+        _ => share * share * (-share * 2.0 + 3.0),
     }
 }

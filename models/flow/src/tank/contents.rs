@@ -1,0 +1,111 @@
+//! What is in the tank, in the form that its openings and its wall need.
+
+use tieline_core::{Block, ModelError, Real, Result};
+use tieline_fluids::Fluid;
+
+use super::ramp;
+use crate::{Closure, PhaseProperties, Region};
+
+/// A phase with less than this share of the volume no longer covers an opening or a flat end. What
+/// it does there fades to nothing as it vanishes, so that the rates stay continuous.
+pub(super) const PUDDLE: f64 = 0.01;
+
+/// The fluid in the tank.
+#[derive(Clone, Copy)]
+pub(super) struct Contents<D> {
+    pub region: Region,
+    pub pressure: D,
+    pub temperature: D,
+    pub density: D,
+    pub enthalpy: D,
+    /// The shares of the volume.
+    pub void: D,
+    pub liquid: D,
+    pub vapour_density: D,
+    pub liquid_density: D,
+}
+
+/// Fluid at rest in front of an opening.
+#[derive(Clone, Copy)]
+pub(super) struct Stream<D> {
+    pub pressure: D,
+    pub temperature: D,
+    pub density: D,
+    pub enthalpy: D,
+    pub region: Region,
+}
+
+impl<D: Real> Contents<D> {
+    pub fn of(closure: &Closure, at: &Block<D>) -> Result<Self> {
+        let ([density, energy_density], [pressure, _, temperature]) = (at.x(), at.properties());
+        let phases = closure.phases(at)?;
+        Ok(Self {
+            region: Region::of(at.mode()),
+            pressure,
+            temperature,
+            density,
+            enthalpy: (energy_density + pressure) / density,
+            void: phases.void_fraction,
+            liquid: phases.liquid_fraction * density / phases.liquid_density,
+            vapour_density: phases.vapour_density,
+            liquid_density: phases.liquid_density,
+        })
+    }
+
+    /// The same values in another number type, with no derivatives.
+    pub fn constant<E: Real>(&self) -> Contents<E> {
+        let value = |number: D| E::from(number.re());
+        Contents {
+            region: self.region,
+            pressure: value(self.pressure),
+            temperature: value(self.temperature),
+            density: value(self.density),
+            enthalpy: value(self.enthalpy),
+            void: value(self.void),
+            liquid: value(self.liquid),
+            vapour_density: value(self.vapour_density),
+            liquid_density: value(self.liquid_density),
+        }
+    }
+
+    /// Whether liquid lies under vapour.
+    pub fn has_surface(&self) -> bool {
+        matches!(self.region, Region::TwoPhase | Region::TriplePoint)
+    }
+
+    /// 1 with more than a puddle of liquid, falling to 0 with none.
+    pub fn liquid_presence(&self) -> D {
+        ramp(self.liquid / PUDDLE)
+    }
+
+    /// All phases as they are mixed.
+    pub fn mixture(&self) -> Stream<D> {
+        let Self { pressure, temperature, density, enthalpy, region, .. } = *self;
+        Stream { pressure, temperature, density, enthalpy, region }
+    }
+
+    /// Vapour with `liquid` of the mass as liquid. On a curve, `h = (A + p) / ρ + B`.
+    pub fn blend(&self, fluid: &Fluid, liquid: D) -> Result<Stream<D>> {
+        let curve = self.region.curve(fluid).and_then(|curve| curve.at_dual(self.temperature));
+        let at = curve.ok_or_else(off_the_curve)?;
+        let volume = liquid / self.liquid_density + (-liquid + 1.0) / self.vapour_density;
+        let enthalpy = (at.intercept + at.pressure) * volume + at.slope;
+        Ok(Stream { density: volume.recip(), enthalpy, ..self.mixture() })
+    }
+}
+
+impl<D: Real> Stream<D> {
+    /// Phases in equilibrium have `s = (h − g) / T`.
+    pub fn entropy(&self, fluid: &Fluid) -> Result<D> {
+        if self.region == Region::SinglePhase {
+            return Ok(PhaseProperties::of(fluid, self.density, self.temperature).entropy);
+        }
+        let gibbs = self.region.curve(fluid).and_then(|curve| curve.gibbs(self.temperature));
+        Ok((self.enthalpy - gibbs.ok_or_else(off_the_curve)?) / self.temperature)
+    }
+}
+
+#[cold]
+pub(super) fn off_the_curve() -> ModelError {
+    ModelError::retry("the temperature is beyond the range in which these phases coexist")
+}

@@ -1,0 +1,145 @@
+//! Which of the phases leave through the valve.
+
+use num_dual::Dual64;
+use tieline_core::{ModelError, Parameter, Real, Result, Values};
+use tieline_fluids::Fluid;
+
+use super::contents::{Contents, PUDDLE, Stream};
+use super::ramp;
+use super::valve::Valve;
+use super::vessel::Vessel;
+use crate::{GRAVITY, Region};
+
+/// The distribution parameter `C₀` of a churning pool: the best estimate of the DIERS project
+/// (Fisher et al., Emergency Relief System Design Using DIERS Technology, 1992).
+const DISTRIBUTION: f64 = 1.5;
+
+#[derive(Clone, Copy)]
+pub(super) enum Draw {
+    Mixture,
+    Vapour,
+    Liquid,
+    /// Vapour, with the liquid that boiling lifts to the top of a vessel of this mean cross-section.
+    Top(f64),
+}
+
+/// What leaves the tank.
+pub(super) struct Outflow<D> {
+    /// kg/s
+    pub flow: D,
+    pub enthalpy: D,
+    /// The share of the pool's volume that its bubbles take.
+    pub swell: D,
+}
+
+/// A valve with the pressure behind it.
+pub(super) struct Vent<'a> {
+    pub fluid: &'a Fluid,
+    pub valve: &'a Valve,
+    pub back_pressure: f64,
+}
+
+impl Draw {
+    pub fn parameter() -> Parameter {
+        let about = "What leaves: all phases as they are mixed, one of them, or vapour with the \
+                     liquid that boiling lifts to the top";
+        Parameter::choice("valve.draw", &["mixture", "vapour", "liquid", "top"], about)
+            .or("mixture")
+    }
+
+    pub fn new(values: &Values, vessel: Option<&Vessel>) -> Result<Self> {
+        Ok(match (values.text("valve.draw")?, vessel) {
+            ("vapour", _) => Self::Vapour,
+            ("liquid", _) => Self::Liquid,
+            ("top", Some(vessel)) => Self::Top(vessel.volume() / vessel.height()),
+            ("top", None) => {
+                let why = "drawing from the top needs `model.vessel` in place of the volume";
+                return Err(ModelError::parameter("valve.draw", why));
+            }
+            _ => Self::Mixture,
+        })
+    }
+
+    /// Unless the mixture is drawn, the solid stays behind.
+    pub fn outflow<D: Real>(self, vent: &Vent, contents: &Contents<D>) -> Result<Outflow<D>> {
+        let zero = D::from(0.0);
+        let mut drift = None;
+        let stream = match self {
+            Self::Mixture => contents.mixture(),
+            _ if contents.region == Region::SinglePhase => contents.mixture(),
+            _ if !contents.has_surface() => contents.blend(vent.fluid, zero)?,
+            Self::Vapour => vent.stream(contents, -ramp(contents.void / PUDDLE) + 1.0)?,
+            Self::Liquid => vent.stream(contents, D::from(1.0))?,
+            Self::Top(section) => {
+                let drift = *drift.insert(drift_flow(vent.fluid, contents, section));
+                vent.stream(contents, vent.carry_over(contents, drift)?)?
+            }
+        };
+        let flow = vent.flow(&stream)?;
+        let swell = drift.map_or(zero, |drift| flow / (drift * 2.0 + flow * DISTRIBUTION));
+        Ok(Outflow { flow, enthalpy: stream.enthalpy, swell })
+    }
+}
+
+/// `ρ_g U A`, with Harmathy's rise velocity `U = 1.53 (σ g (ρ_l − ρ_g) / ρ_l²)^¼`.
+fn drift_flow<D: Real>(fluid: &Fluid, contents: &Contents<D>, section: f64) -> D {
+    let (liquid, vapour) = (contents.liquid_density, contents.vapour_density);
+    let tension = fluid.surface_tension(contents.temperature).unwrap_or(D::from(0.0));
+    // The offset keeps the root's slope finite at the critical point.
+    let buoyancy = tension * (liquid - vapour) * GRAVITY / (liquid * liquid) + 1e-20;
+    vapour * buoyancy.sqrt().sqrt() * (1.53 * section)
+}
+
+impl Vent<'_> {
+    fn flow<D: Real>(&self, stream: &Stream<D>) -> Result<D> {
+        self.valve.flow(self.fluid, stream, self.back_pressure.into())
+    }
+
+    /// The stream with `liquid` of its mass as liquid, as long as there is enough of that.
+    fn stream<D: Real>(&self, contents: &Contents<D>, liquid: D) -> Result<Stream<D>> {
+        contents.blend(self.fluid, liquid * contents.liquid_presence())
+    }
+
+    /// The liquid's share `y` of the flow from the top, by the DIERS coupling equation for a
+    /// churn-turbulent pool of void fraction `α`. It is zero while the swollen level is below the top.
+    ///
+    /// ```text
+    /// (1 − C₀ α) (1 − y) ṁ(y) = 2 α (ρ_g U A + C₀ y ṁ(y) ρ_g / ρ_l)
+    /// ```
+    fn carry_over<D: Real>(&self, contents: &Contents<D>, drift: D) -> Result<D> {
+        if contents.void.re() <= 0.0 {
+            return Ok(D::from(1.0));
+        }
+        let (plain, plain_drift) = (contents.constant::<Dual64>(), Dual64::from(drift.re()));
+        let (mut low, mut high, mut share, mut slope) = (0.0, 1.0, 0.0, -1.0);
+        for _ in 0..60 {
+            let excess = self.imbalance(&plain, plain_drift, Dual64::from(share).derivative())?;
+            if share == 0.0 && excess.re <= 0.0 {
+                return Ok(D::from(0.0));
+            }
+            *(if excess.re > 0.0 { &mut low } else { &mut high }) = share;
+            slope = excess.eps;
+            let next = share - excess.re / slope;
+            let converged = (next - share).abs() < 1e-7;
+            share =
+                if converged || (low < next && next < high) { next } else { 0.5 * (low + high) };
+            if converged {
+                break;
+            }
+        }
+        // One more Newton step, in the caller's numbers, carries their derivatives.
+        let share = D::from(share);
+        Ok(if D::ORDER == 0 {
+            share
+        } else {
+            share - self.imbalance(contents, drift, share)? / slope
+        })
+    }
+
+    fn imbalance<D: Real>(&self, contents: &Contents<D>, drift: D, share: D) -> Result<D> {
+        let (flow, void) = (self.flow(&self.stream(contents, share)?)?, contents.void);
+        let carried = share * flow * contents.vapour_density / contents.liquid_density;
+        Ok((-void * DISTRIBUTION + 1.0) * (-share + 1.0) * flow
+            - void * (drift + carried * DISTRIBUTION) * 2.0)
+    }
+}

@@ -1,0 +1,142 @@
+//! The valve and the inlet together: their flows, and the modes in which they have shut.
+
+use tieline_core::{Indicator, Layout, ModelError, Parameter, Real, Result, Trigger, Values};
+use tieline_fluids::{Fluid, State};
+
+use super::contents::{Contents, Stream};
+use super::draw::{Draw, Outflow, Vent};
+use super::valve::Valve;
+use super::vessel::Vessel;
+use crate::{Region, read_state, state_parameters};
+
+/// What each opening adds to the mode once it has shut, above the closure's four regions.
+const VALVE_SHUT: u32 = 4;
+const INLET_SHUT: u32 = 8;
+
+pub(super) struct Openings {
+    valve: Option<Valve>,
+    draw: Draw,
+    ambient_pressure: f64,
+    inlet: Option<(Valve, State)>,
+    jet_diameter: f64,
+}
+
+pub(super) struct Flows<D> {
+    pub out: Outflow<D>,
+    /// kg/s
+    pub inflow: D,
+    /// The enthalpy that comes in, in W.
+    pub power_in: D,
+    /// The inflow over the diameter of its jet.
+    pub jet: D,
+}
+
+impl Openings {
+    pub fn parameters() -> Vec<Parameter> {
+        let mut parameters = Vec::from(Valve::parameters("valve", "falls to"));
+        parameters.push(Draw::parameter());
+        parameters.extend(state_parameters("reservoir", "the reservoir that feeds the inlet"));
+        parameters.extend(Valve::parameters("inlet", "rises to"));
+        let jet =
+            "The bore at which the inflow enters and stirs the tank; the orifice's if left out";
+        parameters.push(Parameter::number("inlet.jet_diameter", "m", jet).optional().positive());
+        parameters
+    }
+
+    pub fn new(values: &Values, fluid: &Fluid, vessel: Option<&Vessel>) -> Result<Self> {
+        let fed = ["inlet", "reservoir"].iter().any(|table| super::has_table(values, table));
+        let inlet = match Valve::new(values, "inlet")? {
+            Some(inlet) => Some((inlet, read_state(fluid, values, "reservoir")?)),
+            None if fed => {
+                let why =
+                    "filling from a reservoir needs `model.inlet.diameter` or `model.inlet.kv`";
+                return Err(ModelError::parameter("inlet", why));
+            }
+            None => None,
+        };
+        let jet = values.number("inlet.jet_diameter").or_else(|_| values.number("inlet.diameter"));
+        Ok(Self {
+            valve: Valve::new(values, "valve")?,
+            draw: Draw::new(values, vessel)?,
+            ambient_pressure: values.number("ambient.pressure")?,
+            inlet,
+            jet_diameter: jet.ok().filter(|bore| *bore > 0.0).unwrap_or(f64::INFINITY),
+        })
+    }
+
+    pub fn reservoir(&self) -> Option<&State> {
+        self.inlet.as_ref().map(|(_, reservoir)| reservoir)
+    }
+
+    fn shut_pressures(&self) -> [Option<f64>; 2] {
+        let inlet = self.inlet.as_ref().map(|(inlet, _)| inlet);
+        [self.valve.as_ref(), inlet].map(|opening| opening?.shut_pressure)
+    }
+
+    pub fn can_shut(&self) -> bool {
+        self.shut_pressures() != [None; 2]
+    }
+
+    /// Repeats the closure's modes for each way of being shut, and adds the two guards.
+    pub fn layout(&self, layout: Layout) -> Layout {
+        if !self.can_shut() {
+            return layout;
+        }
+        let regions = layout.modes.clone();
+        let modes = ["valve-shut", "inlet-shut", "both-shut"].iter().flat_map(|shut| {
+            regions.iter().cloned().map(move |mut mode| {
+                mode.name = format!("{}/{shut}", mode.name);
+                mode
+            })
+        });
+        let guard = |name| Indicator::new(name, Trigger::Guard).continuous();
+        layout.modes(modes).indicators(["valve shuts", "inlet shuts"].map(guard))
+    }
+
+    pub fn guards(&self, mode: u32, pressure: f64) -> [f64; 2] {
+        let [low, high] = self.shut_pressures();
+        [
+            low.filter(|_| mode & VALVE_SHUT == 0).map_or(1.0, |low| pressure / low - 1.0),
+            high.filter(|_| mode & INLET_SHUT == 0).map_or(1.0, |high| 1.0 - pressure / high),
+        ]
+    }
+
+    /// The mode after one of [`Self::guards`] has fired.
+    pub fn shut(mode: u32, guard: usize) -> u32 {
+        mode | [VALVE_SHUT, INLET_SHUT][guard]
+    }
+
+    pub fn flows<D: Real>(
+        &self,
+        fluid: &Fluid,
+        mode: u32,
+        contents: &Contents<D>,
+    ) -> Result<Flows<D>> {
+        let zero = D::from(0.0);
+        let out = match self.valve.as_ref().filter(|_| mode & VALVE_SHUT == 0) {
+            Some(valve) => {
+                let vent = Vent { fluid, valve, back_pressure: self.ambient_pressure };
+                self.draw.outflow(&vent, contents)?
+            }
+            None => Outflow { flow: zero, enthalpy: zero, swell: zero },
+        };
+        let Some((inlet, reservoir)) = self.inlet.as_ref().filter(|_| mode & INLET_SHUT == 0)
+        else {
+            return Ok(Flows { out, inflow: zero, power_in: zero, jet: zero });
+        };
+        let stream = Stream {
+            pressure: D::from(reservoir.pressure),
+            temperature: reservoir.temperature.into(),
+            density: reservoir.density.into(),
+            enthalpy: reservoir.enthalpy().into(),
+            region: Region::of_phase(reservoir.phase),
+        };
+        let inflow = inlet.flow(fluid, &stream, contents.pressure)?;
+        Ok(Flows {
+            out,
+            inflow,
+            power_in: inflow * stream.enthalpy,
+            jet: inflow / self.jet_diameter,
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! Heat transfer from the inner face of the wall: free and forced convection, and nucleate boiling.
+
+use std::f64::consts::PI;
+
+use tieline_core::{ModelError, Real, Result};
+use tieline_fluids::Fluid;
+
+use super::contents::Contents;
+use crate::{GRAVITY, greater, magnitude};
+
+/// Convection to one phase, with the vessel's height as the length.
+///
+/// ```text
+/// Nu = max(0.59 Ra^¼, 0.13 Ra^⅓) + 0.56 Re^0.67      Re = 4 ṁ / (π d μ) of the jet that fills it
+/// ```
+///
+/// The first term is McAdams's (Heat Transmission, 1954), and the second is that of Woodfield, Monde
+/// and Mitsutake (J. Therm. Sci. Technol. 2 (2007) 180).
+pub(super) struct Convection<D> {
+    /// `k / L`
+    conductance: D,
+    rayleigh_per_kelvin: D,
+    forced: D,
+    temperature: D,
+}
+
+impl<D: Real> Convection<D> {
+    /// `jet` is `ṁ / d`.
+    pub fn new(fluid: &Fluid, density: D, temperature: D, height: f64, jet: D) -> Result<Self> {
+        // At the critical point c_p, β and k diverge, but over a range far narrower than a boundary
+        // layer spans. There the properties are taken up to 1 % warmer.
+        let temperature = fluid.critical().map_or(temperature, |critical| {
+            let distance = ((temperature / critical.temperature - 1.0) * 50.0).powi(2)
+                + ((density / critical.density - 1.0) * 2.0).powi(2);
+            temperature + (-distance).exp() * (0.01 * critical.temperature)
+        });
+        let transport = fluid.transport(density, temperature).ok_or_else(|| {
+            let (name, density, temperature) =
+                (&fluid.constants().name, density.re(), temperature.re());
+            ModelError::retry(format!(
+                "{name} has no transport properties at {density:.6} kg/m3 and {temperature:.4} K: \
+                 give `model.wall.inner_coefficient`"
+            ))
+        })?;
+        let response = fluid.response(density, temperature);
+        let buoyancy = magnitude(response.expansivity) * (GRAVITY * height.powi(3));
+        let diffusion = transport.viscosity * transport.conductivity / response.cp;
+        let reynolds = jet * (4.0 / PI) / transport.viscosity;
+        Ok(Self {
+            conductance: transport.conductivity / height,
+            rayleigh_per_kelvin: buoyancy * density * density / diffusion,
+            forced: if jet.re() > 0.0 { reynolds.powf(0.67) * 0.56 } else { D::from(0.0) },
+            temperature,
+        })
+    }
+
+    /// W/(m² K) on a wall that is `excess` warmer than the fluid.
+    pub fn coefficient(&self, excess: D) -> D {
+        // The properties belong at the film's temperature. A gas has ρ, β ∝ 1/T and μ, k ∝ T^¾, which
+        // carries them there from the bulk with no state that could lie across a phase boundary.
+        let film = greater(excess * 0.5 / self.temperature + 1.0, D::from(0.5));
+        // The offset keeps the root's slope finite, and stands for conduction in still fluid.
+        let rayleigh = self.rayleigh_per_kelvin * magnitude(excess) + 1e3;
+        // The twelfth powers, whose sum is a smooth maximum.
+        let free = rayleigh.powi(3) * (rayleigh * 0.13f64.powi(12) + 0.59f64.powi(12));
+        self.conductance * ((free / film.powi(9)).powf(1.0 / 12.0) + self.forced)
+    }
+}
+
+/// Nucleate boiling on a wall that is `ΔT` above the saturation temperature, by Cooper's correlation
+/// for a roughness of 1 µm (IChemE Symp. Ser. 86 (1984) 785), levelling off at Zuber's critical flux.
+///
+/// ```text
+/// q = [55 p_r^0.12 (−log₁₀ p_r)^−0.55 M^−0.5 ΔT]^(1/0.33)      M in g/mol
+/// q_max = 0.131 Δh √ρ_g (σ g (ρ_l − ρ_g))^¼
+/// ```
+pub(super) struct Boiling<D> {
+    saturation_temperature: D,
+    factor: D,
+    limit: D,
+}
+
+impl<D: Real> Boiling<D> {
+    /// `None` where the liquid cannot boil. A subcooled liquid can, so the flux has no jump at the
+    /// bubble point; and the limit vanishes at the critical pressure, so it has none there.
+    pub fn new(fluid: &Fluid, contents: &Contents<D>) -> Option<Self> {
+        let (curve, pressure) = (fluid.saturation()?, contents.pressure);
+        let reduced = Some(pressure / fluid.critical()?.pressure).filter(|p| p.re() < 1.0)?;
+        let temperature = if contents.has_surface() {
+            contents.temperature
+        } else {
+            let plain = curve.temperature(pressure.re())?;
+            (pressure - pressure.re()) / curve.at(plain)?.dp_dt + plain
+        };
+        let at = curve.at_dual(temperature)?;
+        let latent = (at.intercept + at.pressure) * (at.vapour.recip() - at.dense.recip());
+        let buoyancy = fluid.surface_tension(temperature)? * (at.dense - at.vapour) * GRAVITY;
+        let molar_mass = 1e3 * fluid.constants().molar_mass;
+        (buoyancy.re() > 0.0).then(|| Self {
+            saturation_temperature: temperature,
+            factor: reduced.powf(0.12)
+                * (-reduced.log10()).powf(-0.55)
+                * (55.0 / molar_mass.sqrt()),
+            limit: latent * (at.vapour * buoyancy.sqrt()).sqrt() * 0.131,
+        })
+    }
+
+    /// W/m² from a wall of this temperature.
+    pub fn flux(&self, wall: D) -> D {
+        let superheat = wall - self.saturation_temperature;
+        if superheat.re() <= 0.0 {
+            return D::from(0.0);
+        }
+        let flux = (self.factor * superheat).powf(1.0 / 0.33);
+        flux / ((flux / self.limit).powi(2) + 1.0).sqrt()
+    }
+}

@@ -1,0 +1,1 @@
+"""The parts of validate.py: measurements, runs, their comparison and its plots."""
