@@ -1,10 +1,14 @@
 //! Arguments that several subcommands share.
 
 use std::num::NonZero;
-use std::path::PathBuf;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use clap::Args;
-use tieline_runner::{Case, Catalog, Error, Result, limits, suggestion};
+use tieline_runner::{Case, Catalog, Error, Monitor, Result, limits, suggestion};
+
+use crate::terminal::{self, Bar, Interrupt};
 
 /// Where models and fluids come from.
 #[derive(Args)]
@@ -37,7 +41,7 @@ pub(crate) struct Overrides {
 
 impl Overrides {
     /// Reads a case, and changes it.
-    pub fn read(&self, path: &std::path::Path) -> Result<Case> {
+    pub fn read(&self, path: &Path) -> Result<Case> {
         let mut case = Case::read(path)?;
         for key in &self.unset {
             if !case.unset(key) {
@@ -72,4 +76,75 @@ impl Threads {
 fn threads(text: &str) -> std::result::Result<NonZero<usize>, String> {
     let count = text.parse().ok().filter(|count: &NonZero<usize>| count.get() <= limits::THREADS);
     count.ok_or_else(|| format!("expected a whole number from 1 to {}", limits::THREADS))
+}
+
+/// What the commands that run a case many times share.
+#[derive(Args)]
+pub(crate) struct Batch {
+    /// The case file
+    #[arg(value_name = "CASE.toml")]
+    case: PathBuf,
+    /// The folder for the results [default: CASE-COMMAND.out in the working directory]
+    #[arg(long, short, value_name = "DIR")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+    #[command(flatten)]
+    threads: Threads,
+    /// Run with each of these values of a key; may be repeated
+    #[arg(long, value_name = "KEY=LIST")]
+    vary: Vec<String>,
+    /// Print only notes and errors
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+impl Batch {
+    /// The case, with `--vary` in the table of `command`.
+    pub fn read(&self, command: &str) -> Result<Case> {
+        let mut case = self.overrides.read(&self.case)?;
+        Self::set_below(&mut case, "--vary", &format!("{command}.vary"), &self.vary)?;
+        Ok(case)
+    }
+
+    /// Puts each `KEY=VALUE` of `flag` into `table`.
+    pub fn set_below(case: &mut Case, flag: &str, table: &str, arguments: &[String]) -> Result {
+        for argument in arguments {
+            match argument.split_once('=').filter(|(key, _)| !key.trim().is_empty()) {
+                Some((key, text)) => case.set(&format!("{table}.{}", key.trim()), text),
+                None => case.set_argument(flag, argument)?,
+            };
+        }
+        Ok(())
+    }
+
+    /// Sets a key to a path of the command line, which is not relative to the case's folder.
+    pub fn set_path(case: &mut Case, key: &str, path: &Path) {
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+        case.set_value(key, path.to_string_lossy().as_ref());
+    }
+
+    pub fn out(&self, case: &Case, command: &str) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| format!("{}-{command}.out", case.stem()).into())
+    }
+
+    /// Does `work` under a progress bar, until it ends or Ctrl-C stops it.
+    pub fn watch<T: Send>(&self, work: impl FnOnce(&Monitor) -> Result<T> + Send) -> Result<T> {
+        let (interrupt, mut bar, began) = (Interrupt::catch(), Bar::default(), Instant::now());
+        Monitor::new(self.threads.count()).watch(work, |done, planned| {
+            if !self.quiet {
+                let fraction = done as f64 / planned.max(1) as f64;
+                bar.show(
+                    fraction,
+                    began.elapsed().as_secs_f64(),
+                    format!("{done} of {planned} runs"),
+                );
+            }
+            if interrupt.asked() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })
+    }
+
+    pub fn print(&self, text: &str) -> Result {
+        if self.quiet { Ok(()) } else { terminal::print(text) }
+    }
 }

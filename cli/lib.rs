@@ -5,6 +5,7 @@ mod describe;
 mod flash;
 mod list;
 mod run;
+mod study;
 mod terminal;
 
 use std::ffi::OsString;
@@ -27,6 +28,8 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Arguments),
+    Compare(study::Compare),
+    Converge(study::Converge),
     Flash(flash::Arguments),
     /// List the models, fluids, methods and constraint treatments
     List,
@@ -37,6 +40,8 @@ impl Command {
     fn execute(self, plugins: &Plugins) -> Result {
         match self {
             Self::Run(arguments) => run::execute(&arguments, plugins),
+            Self::Compare(arguments) => study::compare(&arguments, plugins),
+            Self::Converge(arguments) => study::converge(&arguments, plugins),
             Self::Flash(arguments) => flash::execute(&arguments, plugins),
             Self::List => list::execute(plugins),
             Self::Describe(arguments) => describe::execute(&arguments, plugins),
