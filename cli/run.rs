@@ -59,6 +59,7 @@ pub(crate) fn execute(arguments: &Arguments, plugins: &Plugins) -> Result {
         if interrupt.asked() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
     let run = run.observer(&mut events).progress(progress);
+    let run = if arguments.no_report { run } else { run.report() };
     let mut folder = Folder::open(&out, "run")?;
     let summary =
         if arguments.resume { run.resume(&mut folder) } else { run.into_folder(&mut folder) }?;

@@ -32,13 +32,13 @@ pub(crate) struct Compare {
 pub(crate) struct Converge {
     #[command(flatten)]
     shared: Shared,
-    /// `step`, `grid` or a key [default: the grid if the model has `cells`, else the step]
+    /// `step`, `grid`, `rtol` or a key [default: the grid of a model with `cells`, the tolerance of a stiff case, else the step]
     #[arg(long, value_name = "WHAT")]
     refine: Option<String>,
     /// The number of levels [default: 5]
     #[arg(long, value_name = "N")]
     levels: Option<String>,
-    /// How many times finer each level is [default: 2]
+    /// How many times finer each level is [default: 2, and 10 for a tolerance]
     #[arg(long, value_name = "R")]
     ratio: Option<String>,
     /// The levels themselves

@@ -60,7 +60,11 @@ impl<'a> Drawing<'a> {
     pub fn new(figure: &'a Figure) -> Self {
         let points = || figure.lines.iter().flat_map(|line| &line.points);
         let x = Scale::fit(&figure.x, points().map(|point| point[0]));
-        let y = Scale::fit(&figure.y, points().map(|point| point[1]));
+        let mut y = Scale::fit(&figure.y, points().map(|point| point[1]));
+        if !figure.marks.is_empty() && !y.log {
+            // Room for the names of the marks.
+            y.high += 0.04 * (y.high - y.low);
+        }
         let colours = figure.colours.as_ref().map(|axis| Scale::fit(axis, [].into_iter()));
         let label_width = |scale: &Scale| {
             let widths = scale.ticks(7).into_iter().map(|tick| width(&scale.format_ext(&tick)));
@@ -239,7 +243,8 @@ fn write(root: &Area, text: &str, style: TextStyle, side: HPos, at: (i32, i32)) 
 
 fn stroke(line: &Line) -> ShapeStyle {
     let [r, g, b] = line.colour;
-    RGBColor(r, g, b).stroke_width(if line.marker.is_some() { 10 } else { 14 })
+    let width = if line.marker.is_some() { 10 } else { 14 };
+    RGBColor(r, g, b).stroke_width(if line.broad { 44 } else { width })
 }
 
 /// Markers are regular polygons: a disc, a square, triangles and a diamond, filled and then open.

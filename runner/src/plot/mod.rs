@@ -1,10 +1,12 @@
 //! Figures as data, and as SVG.
 
 mod draw;
+mod path;
 mod scale;
 mod trace;
 
 pub(crate) use draw::{Drawing, RAMP, sheet};
+pub(crate) use path::Path;
 pub(crate) use scale::{Axis, spans_decades};
 pub(crate) use trace::{Trace, interpolate};
 
@@ -13,6 +15,9 @@ pub(crate) type Point = [f64; 2];
 
 /// Red, green and blue.
 pub(crate) type Colour = [u8; 3];
+
+/// Where a relative error of round-off, or zero, is drawn on a logarithmic axis.
+pub(crate) const ROUND_OFF: f64 = 1e-16;
 
 /// For what stands behind the results.
 pub(crate) const GREY: Colour = [150, 158, 170];
@@ -40,6 +45,8 @@ pub(crate) struct Line {
     pub colour: Colour,
     /// Which shape stands at each point.
     pub marker: Option<usize>,
+    /// Whether it is a broad band, which stays in sight under a line that follows it.
+    pub broad: bool,
     pub points: Vec<Point>,
     /// What to say of each point under the pointer; may be empty.
     pub remarks: Vec<String>,
@@ -52,7 +59,11 @@ impl Line {
 
     /// Its entry in a legend.
     pub fn key(&self) -> Self {
-        Self { marker: self.marker, ..Self::new(&self.label, self.colour, Vec::new()) }
+        Self {
+            marker: self.marker,
+            broad: self.broad,
+            ..Self::new(&self.label, self.colour, Vec::new())
+        }
     }
 }
 

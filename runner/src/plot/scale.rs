@@ -117,7 +117,10 @@ impl Scale {
         let decade = 10_f64.powf(least.log10().floor());
         let step =
             [1.0, 2.0, 5.0].into_iter().find(|m| m * decade >= least).unwrap_or(10.0) * decade;
-        let multiples = (low / step - 1e-9).ceil() as i64..=(high / step + 1e-9).floor() as i64;
+        // A tick within a pixel of an end is kept, as at 0 before the first cell's centre.
+        let slack = 0.002 * (high - low);
+        let multiples =
+            ((low - slack) / step).ceil() as i64..=((high + slack) / step).floor() as i64;
         let ticks = multiples.take(2 * most).map(|multiple| multiple as f64 * step);
         ticks.map(|tick| if self.log { 10_f64.powf(tick) } else { tick }).collect()
     }

@@ -89,7 +89,7 @@ function nearest(figure, { x, y }) {
       const [px, py] = place(figure, point);
       const distance = Math.hypot(px - x, (py - y) * (lines.length > 1 ? 1 : 0.05));
       if (!best || distance <= best.distance) {
-        best = { distance, point, colour, texts: [label, remarks[index]], digits: figure.fields ? 5 : 6 };
+        best = { distance, point, colour, texts: [label, remarks[index]], digits: figure.fields ? 4 : 6 };
       }
     });
   }

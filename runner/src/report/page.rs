@@ -5,8 +5,9 @@ use std::fmt::Write;
 use serde::Serialize;
 use serde_json::Value as Json;
 
+use crate::Case;
 use crate::plot::{Drawing, Figure, clipped};
-use crate::{Case, Status};
+use crate::units::rounded;
 
 /// The name of the page's file.
 pub(crate) const FILE: &str = "report.html";
@@ -35,14 +36,17 @@ impl Page {
         let _ = writeln!(self.0, "<h2>{}</h2>", escaped(text, 100));
     }
 
-    /// A paragraph of a class that `page.css` knows.
+    /// A paragraph of a class that `page.css` knows, unless the text is empty.
     pub fn paragraph(&mut self, class: &'static str, text: &str) {
-        let _ = writeln!(self.0, "<p class=\"{class}\">{}</p>", escaped(text, 2000));
+        let lines: Vec<_> = text.lines().take(8).map(|line| escaped(line, 600)).collect();
+        if !lines.is_empty() {
+            let _ = writeln!(self.0, "<p class=\"{class}\">{}</p>", lines.join("<br>"));
+        }
     }
 
     /// Key figures: a label, a value and a remark each.
-    pub fn cards(&mut self, status: Status, cards: &[[String; 3]]) {
-        let _ = write!(self.0, "<dl class=\"cards {}\">", status.name());
+    pub fn cards(&mut self, class: &'static str, cards: &[[String; 3]]) {
+        let _ = write!(self.0, "<dl class=\"cards {class}\">");
         for card in cards.iter().take(24) {
             let [label, value, remark] = card.each_ref().map(|text| escaped(text, 100));
             let _ = write!(self.0, "<div><dt>{label}</dt><dd>{value}</dd><dd>{remark}</dd></div>");
@@ -56,7 +60,9 @@ impl Page {
             return;
         }
         self.heading(heading);
-        self.0.push_str("<div class=\"figures\">");
+        // Two or four figures stand two abreast, which leaves no hole.
+        let class = if matches!(figures.len(), 1 | 2 | 4) { "figures pairs" } else { "figures" };
+        let _ = write!(self.0, "<div class=\"{class}\">");
         for figure in figures {
             let (drawing, title) = (Drawing::new(figure), escaped(&figure.title, 100));
             let svg = drawing.svg(&format!("role=\"img\" aria-label=\"{title}\""));
@@ -81,7 +87,10 @@ impl Page {
 
     /// Values for the script.
     pub fn data(&mut self, class: &'static str, data: &impl Serialize) {
-        let json = serde_json::to_string(data).unwrap_or_default().replace('<', "\\u003c");
+        let mut json = serde_json::to_string(data).unwrap_or_default();
+        if json.contains('<') {
+            json = json.replace('<', "\\u003c");
+        }
         let _ =
             write!(self.0, "<script type=\"application/json\" class=\"{class}\">{json}</script>");
     }
@@ -111,6 +120,7 @@ impl Page {
         self.paragraph("remark", "In SI units, with the defaults filled in.");
         self.0.push_str("<pre>");
         for (key, value) in case.all_entries().take(ROWS) {
+            let value = value.as_float().map_or_else(|| value.to_string(), |x| rounded(x, 15));
             let _ = writeln!(self.0, "{}", escaped(&format!("{key} = {value}"), 300));
         }
         let (version, script) = (env!("CARGO_PKG_VERSION"), include_str!("page.js"));
@@ -123,6 +133,15 @@ impl Page {
 }
 
 fn escaped(text: &str, most: usize) -> String {
-    let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&#39;")];
-    entities.iter().fold(clipped(text, most), |text, (sign, entity)| text.replace(*sign, entity))
+    let mut escaped = String::with_capacity(text.len().min(most));
+    for sign in clipped(text, most).chars() {
+        match sign {
+            '&' => escaped.push_str("&amp;"),
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '"' => escaped.push_str("&quot;"),
+            _ => escaped.push(sign),
+        }
+    }
+    escaped
 }

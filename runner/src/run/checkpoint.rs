@@ -22,6 +22,9 @@ use crate::{Error, Result, text};
 const MAGIC: &str = "tieline checkpoint ";
 const FORMAT: &str = "1";
 
+/// The arrays to store, with their names.
+pub(super) type Arrays<'a> = [(String, &'a [f64])];
+
 /// What a checkpoint belongs to.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Header {
@@ -38,11 +41,11 @@ pub(super) struct Header {
     pub arrays: Vec<(String, usize)>,
 }
 
-pub(super) fn write(file: File, header: &Header, checkpoint: &Checkpoint) -> io::Result<()> {
+pub(super) fn write(file: File, header: &Header, arrays: &Arrays) -> io::Result<()> {
     let mut out =
         BufWriter::with_capacity(1 << 16, Tracked { file, written: Fingerprint::default() });
     writeln!(out, "{MAGIC}{FORMAT}\n{}", serde_json::to_string(header)?)?;
-    for number in checkpoint.arrays.values().flatten() {
+    for number in arrays.iter().flat_map(|(_, array)| *array) {
         out.write_all(&number.to_le_bytes())?;
     }
     let Tracked { mut file, written } = out.into_inner()?;

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::{fs, io};
 
 use serde_json::{Map, Value as Json};
-use tieline_integrators::Checkpoint;
 
-use super::checkpoint::{self, Header};
+use super::checkpoint::{self, Arrays, Header};
 use super::recorder::Store;
 use super::schema::{Rows, Stream};
-use super::{Run, Status, Summary};
+use super::{Run, Status, Summary, replay};
 use crate::fingerprint::{Fingerprint, Tracked};
+use crate::report::Sketch;
+use crate::report::page::FILE as REPORT;
 use crate::table::{Cell, Writer};
 use crate::{Case, Error, Folder, Job, Result, Table, limits};
 
@@ -29,8 +30,8 @@ impl Run<'_> {
     pub fn into_folder(self, folder: &mut Folder) -> Result<Summary> {
         self.check_file_limits()?;
         let tables = self.schema.tables.iter().flatten().chain(&self.tables);
-        let fixed = [SUMMARY, CHECKPOINT, NEXT_CHECKPOINT].map(String::from);
-        folder.clear(&fixed.into_iter().chain(tables.map(file_name)).collect::<Vec<_>>())?;
+        let fixed = self.fixed_names().map(String::from);
+        folder.clear(&fixed.chain(tables.map(file_name)).collect::<Vec<_>>())?;
         self.tables.iter().try_for_each(|table| folder.write_table(table))?;
         self.stream(folder, None)
     }
@@ -64,12 +65,22 @@ impl Run<'_> {
             }
         }
         self.simulation.resume(&checkpoint).map_err(|error| refuse(error.message))?;
-        [SUMMARY, CHECKPOINT, NEXT_CHECKPOINT].iter().try_for_each(|name| folder.check(name))?;
-        folder.remove(SUMMARY)?;
+        self.fixed_names().try_for_each(|name| folder.check(name))?;
+        [SUMMARY, REPORT].iter().try_for_each(|name| folder.remove(name))?;
+        if let Some(film) = self.sketch.as_mut().and_then(Sketch::film) {
+            film.resume(&checkpoint);
+        }
         self.stream(folder, Some(&header))
     }
 
-    fn stream(self, folder: &mut Folder, resumed: Option<&Header>) -> Result<Summary> {
+    /// The files that it writes besides its tables.
+    fn fixed_names(&self) -> impl Iterator<Item = &'static str> {
+        [SUMMARY, CHECKPOINT, NEXT_CHECKPOINT]
+            .into_iter()
+            .chain(self.sketch.as_ref().map(|_| REPORT))
+    }
+
+    fn stream(mut self, folder: &mut Folder, resumed: Option<&Header>) -> Result<Summary> {
         let mut writers: [_; 4] = Default::default();
         for (table, slot) in self.schema.tables.iter().zip(&mut writers) {
             let Some(table) = table else { continue };
@@ -86,10 +97,12 @@ impl Run<'_> {
             }
             *slot = Some((name, writer));
         }
+        if let Some(sketch) = self.sketch.as_mut().filter(|_| resumed.is_some()) {
+            replay::replay(&self.schema, folder.path(), sketch)?;
+        }
         let (job, earlier) = (self.job.clone(), resumed.map_or(0.0, |header| header.wall_seconds));
-        let mut summary = self.record(&mut Files { folder, job, writers, inputs: None, earlier });
-        summary.wall_seconds += earlier;
-        summary.resumed_from = resumed.map(|header| header.time);
+        let (summary, report) =
+            self.record(&mut Files { folder, job, writers, inputs: None, earlier }, resumed);
         if let Err(error) = folder.write(SUMMARY, format!("{:#}\n", summary.to_json())) {
             summary.check().map_err(|failure| Error::failure(format!("{failure}\n{error}")))?;
             return Err(error);
@@ -98,7 +111,11 @@ impl Run<'_> {
             folder.remove(CHECKPOINT)?;
         }
         folder.remove(NEXT_CHECKPOINT)?;
-        Ok(summary)
+        // The report comes last, so that on a full disk it takes no room from the summary.
+        match report.map(|report| folder.write(REPORT, report)) {
+            Some(Err(error)) if summary.status != Status::Failed => Err(error),
+            _ => Ok(summary),
+        }
     }
 }
 
@@ -179,7 +196,7 @@ impl Store for Files<'_> {
         self.job.checkpoint_every
     }
 
-    fn checkpoint(&mut self, checkpoint: &Checkpoint, time: f64, wall_seconds: f64) -> Result {
+    fn checkpoint(&mut self, arrays: &Arrays, time: f64, wall_seconds: f64) -> Result {
         self.flush()?;
         // The rows must reach the disk before a checkpoint that counts on them.
         (0..4)
@@ -191,14 +208,9 @@ impl Store for Files<'_> {
             case: self.job.choices.clone(),
             inputs: self.inputs.get_or_insert_with(|| inputs(&self.job)).clone(),
             files: files.map(|(name, writer)| (name.clone(), writer.get_ref().written)).collect(),
-            arrays: checkpoint
-                .arrays
-                .iter()
-                .map(|(name, array)| (name.clone(), array.len()))
-                .collect(),
+            arrays: arrays.iter().map(|(name, array)| (name.clone(), array.len())).collect(),
         };
-        if let Err(cause) =
-            checkpoint::write(self.folder.create(NEXT_CHECKPOINT)?, &header, checkpoint)
+        if let Err(cause) = checkpoint::write(self.folder.create(NEXT_CHECKPOINT)?, &header, arrays)
         {
             // Giving its room back may let the summary be written.
             self.folder.remove(NEXT_CHECKPOINT)?;

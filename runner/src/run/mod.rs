@@ -3,6 +3,7 @@
 mod checkpoint;
 mod files;
 mod recorder;
+mod replay;
 mod schema;
 mod summary;
 
@@ -14,6 +15,7 @@ pub use summary::{Diagnosis, Quantity, Status, Summary};
 use tieline_core::Output;
 use tieline_integrators::{Observer, ObserverResult, Sample, Simulation};
 
+use crate::report::Sketch;
 use crate::table::Cell;
 use crate::units::rounded;
 use crate::{Job, Result, Table, limits};
@@ -31,6 +33,7 @@ pub struct Run<'a> {
     notes: Vec<String>,
     observers: Vec<&'a mut dyn Observer>,
     hook: Option<Hook<'a>>,
+    sketch: Option<Sketch>,
 }
 
 /// How far a run has come.
@@ -61,6 +64,8 @@ pub struct Results {
     pub tables: Vec<Table>,
     /// As `summary.json`.
     pub summary: Summary,
+    /// As `report.html`, after [`Run::report`].
+    pub report: Option<String>,
 }
 
 impl Job {
@@ -82,7 +87,16 @@ impl Job {
             }
         };
         let job = self.clone();
-        Ok(Run { job, simulation, schema, tables, notes, observers: Vec::new(), hook: None })
+        Ok(Run {
+            job,
+            simulation,
+            schema,
+            tables,
+            notes,
+            observers: Vec::new(),
+            hook: None,
+            sketch: None,
+        })
     }
 
     /// An allocation that fails ends the process, so ask for about as much first, and give it back.
@@ -164,28 +178,43 @@ impl<'a> Run<'a> {
         self
     }
 
+    /// Adds `report.html` to the results.
+    pub fn report(mut self) -> Self {
+        if let [Some(series), _, _, probes] = &self.schema.tables {
+            self.sketch = Some(Sketch::new(&self.job, self.columns(), series, probes.as_ref()));
+        }
+        self
+    }
+
     /// Runs, and keeps the results in memory. It writes no file.
     pub fn into_memory(mut self) -> Result<Results> {
         self.schema.limit(&self.job, Memory::PER_NUMBER, Memory::LIMIT)?;
         let tables = std::mem::take(&mut self.tables);
         let mut memory = Memory(self.schema.tables.clone());
-        let summary = self.record(&mut memory);
+        let (summary, report) = self.record(&mut memory, None);
         let [series, events, profiles, probes] = memory.0;
         let [series, events] = [series, events].map(|table| table.unwrap_or(Table::new("", [])));
-        Ok(Results { series, events, profiles, probes, tables, summary })
+        Ok(Results { series, events, profiles, probes, tables, summary, report })
     }
 
-    fn record(self, store: &mut impl Store) -> Summary {
-        let Self { job, simulation, schema, notes, observers, hook, .. } = self;
-        let mut recorder = Recorder::new(&job, &schema, store, observers, hook);
+    /// Runs, for the summary and the report.
+    fn record(
+        self,
+        store: &mut impl Store,
+        resumed: Option<&checkpoint::Header>,
+    ) -> (Summary, Option<String>) {
+        let Self { job, simulation, schema, notes, observers, hook, mut sketch, .. } = self;
+        let mut recorder = Recorder::new(&job, &schema, store, sketch.as_mut(), observers, hook);
         let mut summary =
             Summary::new(&job, simulation.index(), notes, simulation.run(&mut recorder));
         let (wall_seconds, stored) = recorder.finish();
-        summary.wall_seconds = wall_seconds;
+        summary.wall_seconds = wall_seconds + resumed.map_or(0.0, |header| header.wall_seconds);
+        summary.resumed_from = resumed.map(|header| header.time);
         if let Err(error) = stored {
             summary.fail(&error);
         }
-        summary
+        let report = sketch.map(|sketch| sketch.report(&job, &summary));
+        (summary, report)
     }
 }
 

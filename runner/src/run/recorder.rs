@@ -5,8 +5,10 @@ use std::time::Instant;
 use tieline_core::engine::Event;
 use tieline_integrators::{Checkpoint, Control, Observer, ObserverResult, Sample};
 
+use super::checkpoint::Arrays;
 use super::schema::{self, FEWER_ROWS, Rows, Schema, Stream};
 use super::{Hook, Progress};
+use crate::report::Sketch;
 use crate::table::Cell;
 use crate::{Error, Job, Result};
 
@@ -31,7 +33,7 @@ pub(super) trait Store: Rows + Send {
     }
 
     /// Keeps a checkpoint of the run at `time`, which has taken `wall_seconds` in this process.
-    fn checkpoint(&mut self, _: &Checkpoint, _time: f64, _wall_seconds: f64) -> Result {
+    fn checkpoint(&mut self, _: &Arrays, _time: f64, _wall_seconds: f64) -> Result {
         Ok(())
     }
 }
@@ -55,6 +57,7 @@ impl<'a, 'b, S: Store> Recorder<'a, 'b, S> {
         job: &'a Job,
         schema: &'a Schema,
         store: &'a mut S,
+        sketch: Option<&'a mut Sketch>,
         observers: Vec<&'b mut dyn Observer>,
         hook: Option<Hook<'b>>,
     ) -> Self {
@@ -67,7 +70,7 @@ impl<'a, 'b, S: Store> Recorder<'a, 'b, S> {
             time: job.settings.start,
             next_tick: TICK,
             next_checkpoint: store.checkpoint_every(),
-            store: Limited { store, rows: 0.0, bytes: 0.0 },
+            store: Limited { store, sketch, numbers: Vec::new(), rows: 0.0, bytes: 0.0 },
             error: None,
         }
     }
@@ -88,12 +91,21 @@ impl<S: Store> Observer for Recorder<'_, '_, S> {
     fn sample(&mut self, sample: &Sample) -> ObserverResult {
         let stored = self.schema.sample(sample, &mut self.store);
         self.keep(stored)?;
+        if let Some(film) = self.store.sketch.as_deref_mut().and_then(Sketch::film) {
+            film.take(sample);
+        }
         self.observers.iter_mut().try_for_each(|observer| observer.sample(sample))
     }
 
     fn event(&mut self, event: &Event) -> ObserverResult {
         let stored = schema::event(event, self.job.system.layout(), &mut self.store);
         self.keep(stored)?;
+        if let Some(sketch) = &mut self.store.sketch {
+            let [from, to, indicator] = schema::names(event, self.job.system.layout());
+            sketch.event(event.time, || {
+                [event.block.to_string(), from.into(), to.into(), indicator.into()]
+            });
+        }
         self.observers.iter_mut().try_for_each(|observer| observer.event(event))
     }
 
@@ -126,7 +138,12 @@ impl<S: Store> Observer for Recorder<'_, '_, S> {
         // After a lost row, the files would not match the checkpoint.
         self.keep(Ok(()))?;
         let before = self.began.elapsed().as_secs_f64();
-        let stored = self.store.store.checkpoint(checkpoint, self.time, before);
+        let mut arrays: Vec<_> =
+            checkpoint.arrays.iter().map(|(name, array)| (name.clone(), &array[..])).collect();
+        if let Some(film) = self.store.sketch.as_deref_mut().and_then(Sketch::film) {
+            arrays.extend(film.arrays());
+        }
+        let stored = self.store.store.checkpoint(&arrays, self.time, before);
         let after = self.began.elapsed().as_secs_f64();
         // On a slow disk, checkpoints still take no more than a tenth of the time.
         self.next_checkpoint =
@@ -137,8 +154,12 @@ impl<S: Store> Observer for Recorder<'_, '_, S> {
 }
 
 /// Holds the limits for rows that could not be counted beforehand: those of steps and events.
+/// The report sees each row that is stored.
 struct Limited<'a, S> {
     store: &'a mut S,
+    sketch: Option<&'a mut Sketch>,
+    /// The numbers of the last row.
+    numbers: Vec<f64>,
     rows: f64,
     bytes: f64,
 }
@@ -146,7 +167,15 @@ struct Limited<'a, S> {
 impl<S: Store> Rows for Limited<'_, S> {
     fn row<'a>(&mut self, stream: Stream, cells: impl Iterator<Item = Cell<'a>>) -> Result {
         self.rows += 1.0;
-        self.store.row(stream, cells.inspect(|_| self.bytes += S::PER_NUMBER))?;
+        self.numbers.clear();
+        let number = |cell: &Cell| if let Cell::Number(number) = *cell { number } else { f64::NAN };
+        self.store.row(stream, cells.inspect(|cell| self.numbers.push(number(cell))))?;
+        self.bytes += self.numbers.len() as f64 * S::PER_NUMBER;
+        match (&mut self.sketch, stream) {
+            (Some(sketch), Stream::Series) => sketch.series(&self.numbers),
+            (Some(sketch), Stream::Probes) => sketch.probe(&self.numbers),
+            _ => {}
+        }
         match schema::excess(self.rows, self.bytes, S::LIMIT) {
             Some(excess) => {
                 Err(Error::failure(format!("the results have {excess}")).with_help(FEWER_ROWS))

@@ -142,10 +142,15 @@ pub(super) fn excess(rows: f64, bytes: f64, most_bytes: u64) -> Option<String> {
     }
 }
 
-pub(super) fn event(event: &Event, layout: &Layout, rows: &mut impl Rows) -> Result {
+/// The modes before and after an event, and its indicator.
+pub(super) fn names<'a>(event: &Event, layout: &'a Layout) -> [&'a str; 3] {
     let to = event.to.map_or("stopped", |mode| layout.mode_name(mode));
     let indicator = layout.indicators.get(event.indicator).map_or("", |indicator| &indicator.name);
-    let names = [layout.mode_name(event.from), to, indicator].map(Cell::Text);
+    [layout.mode_name(event.from), to, indicator]
+}
+
+pub(super) fn event(event: &Event, layout: &Layout, rows: &mut impl Rows) -> Result {
+    let names = names(event, layout).map(Cell::Text);
     let start = [Cell::Number(event.time), Cell::Count(event.block as u64)];
     rows.row(Stream::Events, start.into_iter().chain(names))
 }

@@ -67,7 +67,7 @@ fn combinations(plan: &mut Plan) -> Result<Vec<Row>> {
             StepSize::Fixed(dt) => ladder(STEPS[0], dt, &[1.0, 2.0, 4.0]),
             StepSize::Cfl(cfl) => ladder(STEPS[1], cfl, &[1.0, 2.0]),
             _ if pilot.has_cfl => ladder(STEPS[1], 0.8, &[1.0, 2.0]),
-            _ => ladder(STEPS[0], pilot.fixed_step(), &[1.0, 2.0, 4.0]),
+            _ => ladder(STEPS[0], pilot.fixed_step(4), &[1.0, 2.0, 4.0]),
         };
     }
     if !has_tolerances {

@@ -1,20 +1,18 @@
 //! Refines the step or the grid, and finds the observed order.
 //!
 //! With errors `e` at sizes `h`, the order between two levels is `ln(e₁/e₂) / ln(h₁/h₂)`. With no
-//! reference, `e` is the difference from the next level, which shrinks at the same rate.
+//! reference, `e` is the difference from the next level, which shrinks at the same rate. Where the
+//! tolerance is refined, `h` is the mean step.
 
 use tieline_core::{Kind, Parameter};
-use tieline_integrators::StepSize;
+use tieline_integrators::{Settings, StepSize};
 use toml::Value;
 
 use super::Study;
-use super::plan::{Plan, Row, STEPS, setting, told};
+use super::plan::{METHOD, Plan, Row, STEPS, setting, told};
 use super::reference::Reference;
 use super::vary::{self, Changes};
 use crate::{Case, Catalog, Monitor, Result};
-
-/// An error below this says more of round-off than of the order.
-const ROUND_OFF: f64 = 1e-12;
 
 /// Runs the levels that the case's `[converge]` table asks for: by default five, each twice as fine.
 pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Study> {
@@ -49,16 +47,29 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
             let run = reference.as_ref().map(|reference| &reference.trial).or(finer);
             family[level].distance = plan.judge(&family[level], run);
         }
-        let mut finding = "none: no two levels in a row have an error above round-off".to_owned();
+        for row in family.iter_mut().filter(|row| is_round_off(row)) {
+            row.remark = Some("the error is round-off".into());
+        }
+        let mut finding = match family.iter().any(is_round_off) {
+            true => "none: the error is down to round-off".to_owned(),
+            false => "none: no two levels in a row ran soundly".to_owned(),
+        };
+        let by_tolerance = parameter.key == STEPS[2];
         for level in 1..family.len() {
             let [coarse, fine] = [&family[level - 1], &family[level]];
-            let size = |row: &Row| vary::number(&row.step().1, parameter).unwrap_or(f64::NAN);
-            let sound = |row: &Row| row.instability.is_none() && row.distance.error() > ROUND_OFF;
-            if sound(coarse) && sound(fine) {
+            let size = |row: &Row| match row.finished().filter(|_| by_tolerance) {
+                Some(trial) => 1.0 / trial.summary.work.steps as f64,
+                None => vary::number(&row.step().1, parameter).unwrap_or(f64::NAN),
+            };
+            let sound = |row: &Row| {
+                row.instability.is_none() && row.distance.error() > 0.0 && !is_round_off(row)
+            };
+            if sound(coarse) && sound(fine) && size(coarse) != size(fine) {
                 let gain = (coarse.distance.error() / fine.distance.error()).ln();
                 let order = gain / (size(coarse) / size(fine)).ln().abs();
+                let of = if by_tolerance { " in the mean step," } else { "" };
                 finding = format!(
-                    "{order:.2} from {} to {}",
+                    "{order:.2}{of} from {} to {}",
                     told(coarse.step()),
                     vary::shown(&fine.step().1)
                 );
@@ -74,15 +85,27 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
     Ok(Study::new(&plan, &rows, about, findings, notes))
 }
 
-/// The key to refine: by default the grid if the model has one, and else the step.
+/// Whether its error is no more than what round-off can pile up over its steps.
+fn is_round_off(row: &Row) -> bool {
+    let steps = row.finished().map_or(0, |trial| trial.summary.work.steps);
+    row.distance.error() < (10.0 * f64::EPSILON * steps as f64).max(1e-12)
+}
+
+/// The key to refine: by default the grid if the model has one, and else the step. No one step
+/// suits a stiff problem from start to end, so there it is the tolerance.
 fn refined<'a>(plan: &'a Plan) -> Result<&'a Parameter> {
     const PLACE: &str = "converge.refine";
     let given = setting(plan.case, "converge", Parameter::new(Kind::Text, "refine", ""))?;
     let gridded = plan.keys.get("model.cells").is_some();
-    let key = match (
-        given.text("refine").unwrap_or(if gridded { "grid" } else { "step" }),
-        plan.job.settings.step,
-    ) {
+    let Settings { step, method, .. } = plan.job.settings;
+    let named = !plan.variants[0].0.is_empty() || plan.varied.iter().any(|(key, _)| key == METHOD);
+    let stiff = step == StepSize::Adaptive && (method.is_implicit() || plan.pilot.stiff);
+    let usual = match gridded {
+        true => "grid",
+        false if stiff && !named => "rtol",
+        false => "step",
+    };
+    let key = match (given.text("refine").unwrap_or(usual), step) {
         ("grid" | "space" | "cells", _) if gridded => "model.cells",
         ("grid" | "space" | "cells", _) => {
             let error = plan.case.error(PLACE, "the model has no `model.cells`");
@@ -116,7 +139,8 @@ fn levels(plan: &Plan, parameter: &Parameter) -> Result<Vec<Value>> {
         Parameter::new(Kind::Integer, "levels", "").at_least(least.into()).at_most(30.0),
         5.0,
     )? as i32;
-    let ratio = number(Parameter::number("ratio", "", "").at_least(1.1), 2.0)?;
+    let ratio = if parameter.key == STEPS[2] { 10.0 } else { 2.0 };
+    let ratio = number(Parameter::number("ratio", "", "").at_least(1.1), ratio)?;
     let mut sizes: Vec<_> = if let Some(values) = plan.keys.values("converge.values", parameter)? {
         values.iter().map(|value| vary::number(value, parameter).unwrap_or(f64::NAN)).collect()
     } else {
@@ -129,9 +153,11 @@ fn levels(plan: &Plan, parameter: &Parameter) -> Result<Vec<Value>> {
                 .map(|halvings| own / ratio.powi(halvings))
                 .find(|&cells| cells >= 10.0)
                 .unwrap_or(own),
-            ("solver.rtol", _) => 1e-4,
+            ("solver.rtol", _) => 1e-5,
             (_, Some(own)) => own,
-            ("solver.dt", _) => plan.pilot.fixed_step(),
+            // A method of high order would soon be at round-off.
+            ("solver.dt", _) if plan.job.settings.method.is_adaptive() => plan.pilot.fixed_step(1),
+            ("solver.dt", _) => plan.pilot.fixed_step(4),
             ("solver.cfl", _) => 0.8,
             (key, _) => {
                 return Err(

@@ -5,14 +5,14 @@ use tieline_core::Role;
 use super::plan::{METHOD, Plan, Row, short, told};
 use super::trial::Trial;
 use super::vary;
-use crate::plot::{Axis, Figure, GREY, Line, Trace, colour, spans_decades, words};
+use crate::plot::{Axis, Figure, GREY, Line, ROUND_OFF, Trace, colour, spans_decades, words};
 
 /// The points that the curves of one kind of plot share.
 const POINTS: usize = 12_000;
 /// The most families that are drawn.
 const FAMILIES: usize = 60;
-/// Where zero is drawn on a logarithmic axis.
-const FLOOR: f64 = 1e-17;
+/// A drift below this is round-off.
+const NOISE: f64 = 1e-13;
 
 /// Plots that are saved as one file.
 #[derive(Clone, Debug)]
@@ -60,7 +60,16 @@ pub(super) fn sheets(plan: &Plan, rows: &[Row]) -> Vec<Sheet> {
         .invariants()
         .enumerate()
         .map(|(rank, output)| (rank + 1, words(&output.name) + " drift"));
-    let drifts: Vec<_> = constraints.into_iter().chain(invariants).take(4).collect();
+    let mut drifts: Vec<_> = constraints.into_iter().chain(invariants).collect();
+    // Plots of mere round-off are left out, unless there is nothing else.
+    let shows = |&(rank, _): &(usize, String)| {
+        let traces = rows.iter().filter_map(|row| row.trial.as_ref().ok()?.drifts.get(rank));
+        traces.flat_map(Trace::points).any(|point| point[1] > NOISE)
+    };
+    if drifts.iter().any(shows) {
+        drifts.retain(shows);
+    }
+    drifts.truncate(4);
     let figures = drifts.iter().flat_map(|(rank, name)| {
         families.along(&time, name, POINTS / drifts.len(), |row| {
             row.trial.as_ref().ok()?.drifts.get(*rank)
@@ -169,7 +178,7 @@ impl<'a> Families<'a> {
         }
         let most = (points / picked.len().max(1)).min(400);
         let curve = |trace: &Trace| {
-            trace.envelope(most).into_iter().map(|[x, y]| [x, y.max(FLOOR)]).collect()
+            trace.envelope(most).into_iter().map(|[x, y]| [x, y.max(ROUND_OFF)]).collect()
         };
         let panel = |(shape, method): (usize, &String)| {
             let picked = || picked.iter().filter(|pick| pick.0 == shape);
@@ -189,7 +198,7 @@ impl<'a> Families<'a> {
             Figure::new(title.trim_end_matches([':', ' ']), x.clone(), y, lines.collect())
                 .with_legend()
         };
-        let mut figures: Vec<_> = self.shapes.iter().enumerate().map(panel).collect();
+        let mut figures: Vec<_> = self.shapes.iter().enumerate().take(12).map(panel).collect();
         // One range for all, so that the methods can be compared by eye.
         let sizes = || {
             figures
@@ -198,13 +207,13 @@ impl<'a> Families<'a> {
                 .flat_map(|line| &line.points)
                 .map(|point| point[1])
         };
-        let least = sizes().filter(|&size| size > FLOOR).fold(f64::NAN, f64::min);
-        let range = [least, sizes().fold(FLOOR, f64::max)];
+        let least = sizes().filter(|&size| size > ROUND_OFF).fold(f64::NAN, f64::min);
+        let range = [if least > NOISE { least } else { ROUND_OFF }, sizes().fold(1e-12, f64::max)];
         for figure in &mut figures {
             figure.y.covers = range.into();
             // An exact zero, as at the start, must not stretch the axis over empty decades.
             let points = figure.lines.iter_mut().flat_map(|line| &mut line.points);
-            points.filter(|point| point[1] == FLOOR).for_each(|point| point[1] = 0.0);
+            points.filter(|point| point[1] < range[0]).for_each(|point| point[1] = 0.0);
         }
         figures
     }

@@ -96,23 +96,20 @@ impl Study {
             &self.title,
             &format!("tieline {}: {} runs", self.table.name, self.table.rows()),
         );
-        for (class, lines) in [("finding", &self.findings), ("remark", &self.about)] {
-            lines
-                .iter()
-                .take(40)
-                .for_each(|(label, text)| page.paragraph(class, &format!("{label}: {text}")));
+        let card = |(label, text): &(String, String)| [label.clone(), text.clone(), String::new()];
+        page.cards("findings", &self.findings.iter().map(card).collect::<Vec<_>>());
+        for (label, text) in self.about.iter().take(20) {
+            page.paragraph("remark", &format!("{label}: {text}"));
         }
         self.notes.iter().take(20).for_each(|note| page.paragraph("note", note));
-        for (rank, sheet) in self.sheets.iter().enumerate() {
-            page.figures(sheet.heading, &sheet.figures);
-            if rank == 0 {
-                page.heading("Runs");
-                page.table(&self.brief);
-            }
-        }
-        if self.sheets.is_empty() {
-            page.table(&self.brief);
-        }
+        // The plots of the error's size stand together above the table.
+        let (sizes, rest): (Vec<_>, Vec<_>) =
+            self.sheets.iter().partition(|sheet| PLOTS[..2].contains(&sheet.name));
+        let figures: Vec<_> = sizes.iter().flat_map(|sheet| sheet.figures.clone()).collect();
+        page.figures(sizes.first().map_or("", |sheet| sheet.heading), &figures);
+        page.heading("Runs");
+        page.table(&self.brief);
+        rest.iter().for_each(|sheet| page.figures(sheet.heading, &sheet.figures));
         page.finish(&self.case)
     }
 

@@ -72,10 +72,11 @@ impl Pilot {
         Ok(Self { job, index, columns, has_cfl, stiff, steps, seconds, times })
     }
 
-    /// A round step at which a method of fixed steps is likely to be stable.
-    pub fn fixed_step(&self) -> f64 {
+    /// A round step, `finer` times below the mean step of a run of moderate accuracy.
+    pub fn fixed_step(&self, finer: u64) -> f64 {
         let settings = &self.job.settings;
-        let step = (settings.end - settings.start) / (8 * self.steps).clamp(100, 100_000) as f64;
+        let step =
+            (settings.end - settings.start) / (finer * self.steps).clamp(100, 100_000) as f64;
         let decade = 10_f64.powf(step.log10().floor());
         [5.0, 2.0].into_iter().find(|round| round * decade <= step).unwrap_or(1.0) * decade
     }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use tieline_core::{Kind, Parameter, Role};
-use tieline_integrators::{self as integrators, StepSize};
+use tieline_integrators::{self as integrators, StepSize, Work};
 use toml::Value;
 
 use super::measure::{self, Distance, Norm, Solution, Target};
@@ -248,9 +248,11 @@ impl<'a> Plan<'a> {
         })?;
         for (row, outcome) in rows.iter_mut().zip(trials) {
             row.trial = outcome.map(|(trial, fixed)| {
-                let cuts = trial.summary.work.rejected_steps;
-                row.instability =
-                    (fixed && cuts > 0).then(|| format!("the step had to be cut {cuts} times"));
+                let Work { steps, rejected_steps: cuts, .. } = trial.summary.work;
+                row.remark =
+                    (fixed && cuts > 0).then(|| format!("{cuts} of the steps had to be cut"));
+                // A sound method may need a cut or two at a discontinuous start.
+                row.instability = row.remark.clone().filter(|_| cuts > 2 + steps / 100);
                 trial
             });
         }

@@ -28,7 +28,7 @@ pub(super) struct Trial {
     pub failure: Option<String>,
     /// CPU time, from the consistent start on.
     pub seconds: f64,
-    pub index: u32,
+
     pub columns: Vec<Output>,
     pub solution: Solution,
     pub events: EventTimes,
@@ -80,7 +80,7 @@ impl Bounds<'_> {
         }
         let simulation =
             Simulation::new(job.system.clone(), settings).map_err(|error| error.message)?;
-        let (index, columns) = (simulation.index(), simulation.columns().to_vec());
+        let columns = simulation.columns().to_vec();
         let invariants = job.system.layout().invariants().count();
         let mut keeper = Keeper {
             bounds: self,
@@ -107,7 +107,7 @@ impl Bounds<'_> {
                 rounded(self.seconds, 2)
             )),
         };
-        Ok(Trial { summary, failure, seconds, index, columns, solution, events, drifts })
+        Ok(Trial { summary, failure, seconds, columns, solution, events, drifts })
     }
 }
 

@@ -6,6 +6,7 @@ mod writer;
 
 use std::io::{self, Write};
 
+pub(crate) use reader::unguarded;
 pub use reader::{Field, Reader};
 pub use writer::Writer;
 

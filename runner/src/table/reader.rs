@@ -225,7 +225,7 @@ impl Table {
 }
 
 /// `text` without the apostrophe that keeps a spreadsheet from taking it for a formula.
-pub(super) fn unguarded(text: &str) -> &str {
+pub(crate) fn unguarded(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| writer::is_formula(rest)).unwrap_or(text)
 }
 
