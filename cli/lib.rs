@@ -1,12 +1,15 @@
 //! The `tieline` command, with one module for each subcommand.
 
 mod arguments;
+mod check;
 mod describe;
 mod flash;
 mod list;
+mod new;
 mod run;
 mod study;
 mod terminal;
+mod verify;
 
 use std::ffi::OsString;
 
@@ -34,6 +37,9 @@ enum Command {
     /// List the models, fluids, methods and constraint treatments
     List,
     Describe(describe::Arguments),
+    New(new::Arguments),
+    Check(check::Arguments),
+    Verify(verify::Arguments),
 }
 
 impl Command {
@@ -45,6 +51,9 @@ impl Command {
             Self::Flash(arguments) => flash::execute(&arguments, plugins),
             Self::List => list::execute(plugins),
             Self::Describe(arguments) => describe::execute(&arguments, plugins),
+            Self::New(arguments) => new::execute(&arguments),
+            Self::Check(arguments) => check::execute(&arguments, plugins),
+            Self::Verify(arguments) => verify::execute(&arguments, plugins),
         }
     }
 }

@@ -15,6 +15,7 @@
 //! ```
 
 mod case;
+mod check;
 mod error;
 mod fingerprint;
 mod flash;
@@ -25,18 +26,23 @@ mod plot;
 mod plugins;
 mod report;
 mod run;
+mod scaffold;
 pub mod study;
 pub mod table;
 pub mod text;
 pub mod units;
+mod verify;
 
 pub use case::{Case, Job, accepted, engine_keys};
+pub use check::{Aspect, Finding, Inspection};
 pub use error::{Error, Result, printable, suggestion};
 pub use flash::flash_table;
 pub use folder::Folder;
 pub use monitor::Monitor;
 pub use plugins::{catalog, find_model};
 pub use run::{Diagnosis, Progress, Quantity, Results, Run, Status, Summary};
+pub use scaffold::{Language, PluginKind, Project};
 pub use table::Table;
 pub use tieline_host::{Catalog, Origin};
+pub use verify::{Tolerance, Verdict};
 pub use {serde_json, tieline_fluids as fluids, tieline_integrators as integrators, toml};

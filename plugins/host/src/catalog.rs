@@ -8,7 +8,7 @@ use std::{env, fs};
 use tieline_core::Value;
 use tieline_fluids::Fluid;
 
-use crate::library::{self, Contents};
+use crate::library::{self, Contents, library_file};
 use crate::{Entry, FluidEntry, PluginError};
 
 /// The bundled models, and those of the libraries that were added.
@@ -47,11 +47,14 @@ impl Catalog {
         Ok(Self { library_folders: folders.into_iter().flatten().collect(), ..Self::built_in()? })
     }
 
-    /// Loads one library. Naming the same file again does nothing.
+    /// Loads the library that [`library_file`] finds. Naming the same file again does nothing.
+    /// Nor does naming a missing file when one of its name, such as another build, is loaded.
     pub fn add_library(&mut self, path: &Path) -> Result<(), PluginError> {
-        // An absolute path also keeps the loader from searching its own folders for a bare name.
-        let path = fs::canonicalize(path)
-            .map_err(|e| PluginError(format!("cannot open the plugin {}: {e}", path.display())))?;
+        let loaded = |file: &PathBuf| self.loaded.iter().any(|l| l.file_name() == file.file_name());
+        let path = match library_file(path) {
+            Err(_) if library::spellings(path).iter().any(loaded) => return Ok(()),
+            found => found?,
+        };
         if self.loaded.contains(&path) {
             return Ok(());
         }

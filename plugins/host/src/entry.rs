@@ -8,8 +8,8 @@ use std::{fmt, ptr};
 use tieline_core::{Description, ModelError, System, Value, Values};
 use tieline_sdk::abi;
 
-use crate::FluidEntry;
 use crate::foreign::Foreign;
+use crate::{FluidEntry, UnknownKey, keys};
 
 /// Where a model or fluid comes from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -68,6 +68,21 @@ impl Entry {
 
     /// Makes an instance from parameters that were checked against the description.
     pub fn instantiate(&self, values: &Values) -> Result<Arc<dyn System>, ModelError> {
+        Ok(Arc::new(self.create(values)?))
+    }
+
+    /// The keys that have no meaning: of its description and, given `values`, of its layout.
+    pub fn unknown_keys(&self, values: Option<&Values>) -> Vec<UnknownKey> {
+        // SAFETY: `describe` takes nothing and returns null or a C string.
+        let text = self.calls.describe.and_then(|describe| unsafe { abi::read_text(describe()) });
+        let mut found = keys::unknown("description", text, &self.description);
+        if let Some(Ok(model)) = values.map(|values| self.create(values)) {
+            found.extend(keys::unknown("layout", model.layout_text(), model.layout()));
+        }
+        found
+    }
+
+    fn create(&self, values: &Values) -> Result<Foreign, ModelError> {
         // The C strings must outlive the call; moving a `CString` does not move its bytes.
         let mut texts = Vec::new();
         let mut raw_values = Vec::new();
@@ -105,6 +120,6 @@ impl Entry {
         }
         let pointers: Vec<_> = raw_values.iter().map(ptr::from_ref).collect();
         // SAFETY: the descriptor passed `read`, and there is one live value per parameter.
-        Ok(Arc::new(unsafe { Foreign::create(self.calls, &pointers) }?))
+        unsafe { Foreign::create(self.calls, &pointers) }
     }
 }

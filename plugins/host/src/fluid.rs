@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use tieline_fluids::{Constants, Fluid};
+use tieline_fluids::{Constants, Equation, Fluid};
 use tieline_sdk::abi;
-use tieline_sdk::private::{import_fluid, read_fluid};
+use tieline_sdk::private::{import_equation, import_fluid, read_fluid};
 
-use crate::{Origin, PluginError};
+use crate::{Origin, PluginError, UnknownKey, keys};
 
 /// A fluid that a library provides.
 #[derive(Clone)]
@@ -50,6 +50,21 @@ impl FluidEntry {
 
     pub(crate) fn descriptor(&self) -> *const abi::Fluid {
         self.descriptor
+    }
+
+    /// The keys of its constants that have no meaning.
+    pub fn unknown_keys(&self) -> Vec<UnknownKey> {
+        // SAFETY: `read` was given this promise, and `constants` returns null or a C string.
+        let text = unsafe {
+            abi::read_sized(self.descriptor).and_then(|calls| abi::read_text(calls.constants?()))
+        };
+        keys::unknown("constants", text, &self.constants)
+    }
+
+    /// Its Helmholtz energy alone, which a faulty fluid has too.
+    pub fn equation(&self) -> Result<Box<dyn Equation>, PluginError> {
+        // SAFETY: `read` was given this promise.
+        unsafe { import_equation(self.descriptor) }.map_err(PluginError)
     }
 
     /// The fluid, with its critical point and saturation curve.

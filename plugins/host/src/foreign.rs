@@ -54,9 +54,7 @@ impl Foreign {
         }
         // Built now, so that every later refusal destroys the instance.
         let mut this = Self { calls, instance, layout: Layout::new(), invariants: 0 };
-        // SAFETY: `layout` gets its own instance and returns null or a C string.
-        let text = calls.layout.and_then(|layout| unsafe { abi::read_text(layout(instance)) });
-        this.layout = serde_json::from_str(&text.unwrap_or_default())
+        this.layout = serde_json::from_str(&this.layout_text().unwrap_or_default())
             .map_err(|e| ModelError::fatal(format!("the model's layout is not valid: {e}")))?;
         this.layout.validate()?;
         this.invariants = this.layout.invariants().count();
@@ -69,6 +67,11 @@ impl Foreign {
             }
         }
         Ok(this)
+    }
+
+    pub fn layout_text(&self) -> Option<String> {
+        // SAFETY: `layout` gets its own instance and returns null or a C string.
+        self.calls.layout.and_then(|layout| unsafe { abi::read_text(layout(self.instance)) })
     }
 
     fn variables(&self) -> usize {

@@ -9,11 +9,14 @@ mod catalog;
 mod entry;
 mod fluid;
 mod foreign;
+mod keys;
 mod library;
 
 pub use catalog::Catalog;
 pub use entry::{Entry, Origin};
 pub use fluid::FluidEntry;
+pub use keys::UnknownKey;
+pub use library::library_file;
 
 /// Why a plugin cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq)]

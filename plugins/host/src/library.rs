@@ -1,7 +1,11 @@
 //! Opens a shared library and reads its descriptor.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::error::Error;
-use std::path::Path;
+use std::fs;
+use std::io::{self, ErrorKind, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use tieline_sdk::abi;
 
@@ -15,9 +19,52 @@ pub(crate) struct Contents {
     pub build: Option<String>,
 }
 
+/// The absolute path of the library that `path` names.
+///
+/// The system's prefix and ending may be left out: `out/My-pump` also finds `out/libMy-pump.so`,
+/// `out/My-pump.so` and, as Cargo names libraries, `out/libmy_pump.so`.
+pub fn library_file(path: &Path) -> Result<PathBuf, PluginError> {
+    let files = spellings(path);
+    let found = files.iter().find(|file| file.is_file());
+    // An absolute path also keeps the loader from searching its own folders for a bare name.
+    fs::canonicalize(found.map_or(path, PathBuf::as_path)).map_err(|error| {
+        let release = path.parent().is_some_and(|folder| folder.ends_with("target/release"));
+        let how = if release { ", with `cargo build --release`" } else { "" };
+        let message = match error.kind() {
+            ErrorKind::NotFound => format!("there is no such library; has it been built{how}?"),
+            _ => error.to_string(),
+        };
+        PluginError(format!("cannot open the plugin {}: {message}", path.display()))
+    })
+}
+
+/// The files that `path` may stand for, in the order in which they are tried.
+pub(crate) fn spellings(path: &Path) -> Vec<PathBuf> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let snake = name.replace('-', "_");
+    let lower = snake.to_lowercase();
+    let files = [(DLL_PREFIX, &*name), ("", &name), (DLL_PREFIX, &snake), (DLL_PREFIX, &lower)]
+        .map(|(prefix, name)| path.with_file_name(format!("{prefix}{name}{DLL_SUFFIX}")));
+    [path.into()].into_iter().chain(files).collect()
+}
+
+/// Whether an ELF file ends before its section headers do, which linkers put last. The loader
+/// would map the missing part, and the process would die on touching it.
+fn is_cut_short(path: &Path) -> io::Result<bool> {
+    let (mut file, mut header) = (fs::File::open(path)?, [0; 64]);
+    file.read_exact(&mut header)?;
+    let number = |at: Range<usize>| header[at].iter().rfold(0, |sum, &b| sum << 8 | u128::from(b));
+    // e_shoff + e_shentsize e_shnum, of a little-endian file of 64 bits.
+    let end = number(40..48) + number(58..60) * number(60..62);
+    Ok(header.starts_with(b"\x7fELF\x02\x01") && end > file.metadata()?.len().into())
+}
+
 /// Loads a library for the rest of the process: instances and descriptors may outlive any catalog.
 pub(crate) fn open(path: &Path) -> Result<Contents, PluginError> {
     let shown = path.display();
+    if is_cut_short(path).unwrap_or(false) {
+        return Err(PluginError(format!("{shown} is not a tieline plugin: the file is cut short")));
+    }
     // SAFETY: loading runs the library's initialisers. A plugin is native code that the user named.
     let library = unsafe { libloading::Library::new(path) }.map_err(|error| {
         let cause = error.source().map_or_else(|| error.to_string(), ToString::to_string);

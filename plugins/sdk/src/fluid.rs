@@ -175,6 +175,17 @@ pub unsafe fn import_fluid(descriptor: *const abi::Fluid) -> Result<Arc<Fluid>, 
     Ok(fluid)
 }
 
+/// The equation of a descriptor as it is, whether or not it makes a sound fluid.
+///
+/// # Safety
+/// As for [`import_fluid`].
+#[doc(hidden)]
+pub unsafe fn import_equation(descriptor: *const abi::Fluid) -> Result<Box<dyn Equation>, String> {
+    // SAFETY: by the caller's promise.
+    let (constants, second, third) = unsafe { read_fluid(descriptor) }?;
+    Ok(Box::new(Imported { constants, second, third, fault: Arc::default() }))
+}
+
 /// A descriptor's constants and its two entry points.
 ///
 /// # Safety

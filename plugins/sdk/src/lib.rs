@@ -1,7 +1,7 @@
 //! Write a tieline model or fluid in Rust, and export it through the C ABI.
 //!
-//! Implement [`Model`], name it in [`export!`], and build the crate as a `cdylib`. The `fluids`
-//! feature adds the fluids, their closures and the finite-volume parts.
+//! Implement [`Model`], name it in [`export!`], and build the crate as a `cdylib`. The feature
+//! `fluids` adds the fluids, and `flow` their closures and the finite-volume parts too.
 
 #![allow(unsafe_code)]
 
@@ -11,20 +11,23 @@ pub mod abi;
 mod fluid;
 mod guard;
 mod model;
+pub mod testing;
 
 pub use tieline_core::{
     Automatic, BatchRates, Block, Blocks, Constraints, Description, DualNum, DualStruct, Indicator,
     Kind, Layout, Mode, Model, ModelError, Outcome, Output, Outputs, Parameter, Point, Rates, Real,
     Result, Role, Table, Trigger, Value, Values, Variable,
 };
+#[cfg(feature = "flow")]
+pub use tieline_flow as flow;
 #[cfg(feature = "fluids")]
-pub use {tieline_flow as flow, tieline_fluids as fluids};
+pub use tieline_fluids as fluids;
 
 /// What the macros expand to.
 #[doc(hidden)]
 pub mod private {
     #[cfg(feature = "fluids")]
-    pub use crate::fluid::{Exported, fluid, import_fluid, read_fluid};
+    pub use crate::fluid::{Exported, fluid, import_equation, import_fluid, read_fluid};
     pub use crate::guard::describe_once;
     pub use crate::model::model;
 }

@@ -1,13 +1,12 @@
 //! A case resolved against a catalog: the model's instance, and the settings to run it with.
 
 use std::borrow::Cow;
-use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde_json::{Map, Value as Json, json};
 use tieline_core::{Description, Kind, ModelError, Parameter, Role, System, Value, Values};
-use tieline_host::{Catalog, FluidEntry, Origin};
+use tieline_host::{Catalog, FluidEntry, Origin, library_file};
 use tieline_integrators::{Events, Settings, StepSize};
 
 use super::keys::{PLUGIN_KEYS, STUDY_TABLES};
@@ -124,7 +123,7 @@ impl Case {
         all.set("solver.atol", settings.absolute_tolerance());
         let mut resolved = nested(flat(&all, &parameters, settings.step));
         for (_, path) in self.libraries()? {
-            let path = json!(fs::canonicalize(&path).unwrap_or(path).to_string_lossy());
+            let path = json!(library_file(&path).unwrap_or(path).to_string_lossy());
             match &mut resolved["plugins"] {
                 Json::Array(paths) => paths.push(path),
                 none => *none = json!([path]),

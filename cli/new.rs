@@ -1,0 +1,37 @@
+//! `tieline new`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use tieline_runner::{Language, PluginKind, Project, Result};
+
+use crate::terminal;
+
+/// Make a small working plugin project, with a case and a test
+#[derive(Args)]
+pub(crate) struct Arguments {
+    /// The project's folder, whose name the model or fluid gets
+    #[arg(value_name = "NAME")]
+    folder: PathBuf,
+    /// What the plugin provides
+    #[arg(long, value_parser = ["model", "fluid"], default_value = "model", ignore_case = true)]
+    kind: String,
+    /// What it is written in
+    #[arg(long, value_parser = ["rust", "c"], default_value = "rust", ignore_case = true)]
+    lang: String,
+}
+
+pub(crate) fn execute(Arguments { folder, kind, lang }: &Arguments) -> Result {
+    let what = kind.to_lowercase();
+    let kind = if what == "fluid" { PluginKind::Fluid } else { PluginKind::Model };
+    let language = if lang.eq_ignore_ascii_case("c") { Language::C } else { Language::Rust };
+    let Project { name, source, build, .. } = Project::create(folder, kind, language)?;
+    let place = folder.display().to_string();
+    let plain = place.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+    let place = if plain { place } else { format!("\"{place}\"") };
+    terminal::print(&format!(
+        "Made the {what} `{name}`. Its physics is in {}. Next:\n  cd {place}\n  {build}\n  \
+         tieline check case.toml\n  tieline run case.toml",
+        folder.join(source).display(),
+    ))
+}

@@ -1,0 +1,13 @@
+NAME = c-van-der-waals
+INCLUDE = ../../../plugins/include
+CFLAGS = -O2 -Wall -Wextra
+LIBRARY = lib$(NAME).$(if $(filter Darwin,$(shell uname -s)),dylib,so)
+TIELINE ?= tieline
+
+$(LIBRARY): plugin.c jet.h $(INCLUDE)/tieline.h
+	$(CC) $(CFLAGS) -shared -fPIC -I$(INCLUDE) plugin.c -o $@ -lm
+
+.PHONY: test
+test: $(LIBRARY)
+	$(TIELINE) check case.toml
+	$(TIELINE) verify case.toml
