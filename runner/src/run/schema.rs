@@ -1,5 +1,6 @@
 //! Which tables a run has, and how a sample becomes their rows.
 
+use std::collections::HashSet;
 use std::iter::once;
 
 use tieline_core::engine::Event;
@@ -49,7 +50,7 @@ impl Schema {
         let heading =
             |&index: &usize| Heading::quantity(&columns[index].name, &columns[index].unit);
         let table = |name, headings: &mut dyn Iterator<Item = Heading>| {
-            Table::new(name, once(Heading::quantity("time", "s")).chain(headings))
+            Table::new(name, distinct(once(Heading::quantity("time", "s")).chain(headings)))
         };
         let invariants = columns.iter().filter(|column| column.role == Role::Invariant);
         let drifts = invariants.map(|column| format!("{}_drift", column.name));
@@ -126,6 +127,19 @@ impl Schema {
         }
         Ok(())
     }
+}
+
+/// A model may give one name to a variable and to a sum, or call one `time`. Repeats are numbered.
+fn distinct(headings: impl Iterator<Item = Heading>) -> impl Iterator<Item = Heading> {
+    let mut taken = HashSet::new();
+    headings.map(move |mut heading| {
+        let (name, mut count) = (heading.name.clone(), 1);
+        while !taken.insert(heading.name.clone()) {
+            count += 1;
+            heading.name = format!("{name}_{count}");
+        }
+        heading
+    })
 }
 
 pub(super) const FEWER_ROWS: &str = "set a longer `output.every`, or fewer profiles or probes";
