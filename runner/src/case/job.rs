@@ -121,6 +121,13 @@ impl Case {
         let events = settings.events.unwrap_or(Events::default_for(layout.blocks));
         all.set("title", title.as_str()).set("solver.events", events.name());
         all.set("solver.atol", settings.absolute_tolerance());
+        // An override that cuts the run short drops these, and the resolved case must run too.
+        for key in ["output.times", "output.profiles"] {
+            if let Ok(mut times) = all.list(key).map(<[f64]>::to_vec) {
+                times.retain(|time| (settings.start..=settings.end).contains(time));
+                all.set(key, Value::List(times));
+            }
+        }
         let mut resolved = nested(flat(&all, &parameters, settings.step));
         for (_, path) in self.libraries()? {
             let path = json!(library_file(&path).unwrap_or(path).to_string_lossy());
@@ -189,7 +196,7 @@ impl Case {
 }
 
 /// The library or file that defines the fluid `name`, unless it is built in.
-fn source(fluid: &Value, name: &str) -> Option<PathBuf> {
+pub(crate) fn source(fluid: &Value, name: &str) -> Option<PathBuf> {
     match fluid {
         Value::Resource(entry) => match entry.downcast_ref::<FluidEntry>()?.origin() {
             Origin::Library(path) => Some(path.clone()),

@@ -115,3 +115,10 @@ fn commands_share_a_folder_but_not_at_once() {
     let read = |name| std::fs::read_to_string(scratch.path().join(name)).unwrap();
     assert_eq!([read("compare.csv"), read("report.html")], ["a", "c"]);
 }
+
+#[test]
+fn the_resolved_case_of_a_run_that_was_cut_short_resolves() {
+    let job = resolve("[output]\ntimes = [0.5, 1.5]\nprofiles = [1.5]", &["time.end=1"]).unwrap();
+    let again = Case::from_json(&job.resolved).unwrap().resolve(&Catalog::built_in().unwrap());
+    assert_eq!(again.unwrap().settings.times, [0.5]);
+}
