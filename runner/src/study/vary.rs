@@ -187,6 +187,13 @@ fn range(text: &str, parameter: &Parameter) -> Result<Vec<Value>> {
     {
         return Err(crate::Error::input("give both ends of a range a unit, or neither"));
     }
+    // A low pressure that lost its unit would be taken for a slip.
+    let keeps_unit = units::is_pressure(&parameter.unit)
+        && [from, to].iter().any(|end| end.parse::<f64>().is_err());
+    let value = |number| match keeps_unit {
+        true => format!("{} {}", rounded(number, 14), parameter.unit).into(),
+        false => tidy(number, parameter),
+    };
     let (from, to) =
         (units::quantity(from, &parameter.unit)?, units::quantity(to, &parameter.unit)?);
     if log && from * to <= 0.0 {
@@ -196,7 +203,7 @@ fn range(text: &str, parameter: &Parameter) -> Result<Vec<Value>> {
         true => from * (to / from).powf(step / last),
         false => (from * (last - step) + to * step) / last,
     };
-    Ok((0..=last as u32).map(|step| tidy(at(step.into()), parameter)).collect())
+    Ok((0..=last as u32).map(|step| value(at(step.into()))).collect())
 }
 
 /// Each of `points` with each value of `key`, which varies fastest.
