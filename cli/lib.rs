@@ -8,6 +8,7 @@ mod list;
 mod new;
 mod run;
 mod study;
+mod sweep;
 mod terminal;
 mod verify;
 
@@ -33,6 +34,7 @@ enum Command {
     Run(run::Arguments),
     Compare(study::Compare),
     Converge(study::Converge),
+    Sweep(sweep::Arguments),
     Flash(flash::Arguments),
     /// List the models, fluids, methods and constraint treatments
     List,
@@ -48,6 +50,7 @@ impl Command {
             Self::Run(arguments) => run::execute(&arguments, plugins),
             Self::Compare(arguments) => study::compare(&arguments, plugins),
             Self::Converge(arguments) => study::converge(&arguments, plugins),
+            Self::Sweep(arguments) => sweep::execute(&arguments, plugins),
             Self::Flash(arguments) => flash::execute(&arguments, plugins),
             Self::List => list::execute(plugins),
             Self::Describe(arguments) => describe::execute(&arguments, plugins),

@@ -84,6 +84,15 @@ impl Folder {
         path.join(MANIFEST).is_file()
     }
 
+    /// The files that `command` wrote into a folder, as far as that can be told.
+    pub(crate) fn listed(path: &Path, command: &str) -> Vec<String> {
+        let manifest = Self::exists(path).then(|| fs::read(path.join(MANIFEST)).ok()).flatten();
+        let manifest = manifest.and_then(|bytes| serde_json::from_slice::<Manifest>(&bytes).ok());
+        let files = manifest.into_iter().flat_map(|manifest| manifest.files);
+        let own = files.filter(|(name, record)| is_plain(name) && record.command == command);
+        own.map(|(name, _)| name).collect()
+    }
+
     /// Where it is.
     pub fn path(&self) -> &Path {
         &self.path

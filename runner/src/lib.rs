@@ -28,6 +28,7 @@ mod report;
 mod run;
 mod scaffold;
 pub mod study;
+pub mod sweep;
 pub mod table;
 pub mod text;
 pub mod units;

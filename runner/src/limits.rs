@@ -18,5 +18,7 @@ pub const OUTPUT_ROWS: u64 = 100_000_000;
 pub const OUTPUT_BYTES: u64 = 20_000_000_000;
 /// Bytes in the results of a run that are kept in memory.
 pub const MEMORY_BYTES: u64 = 2_000_000_000;
+/// Cases in a sweep.
+pub const SWEEP_CASES: usize = 1_000_000;
 /// Threads.
 pub const THREADS: usize = 1024;

@@ -2,6 +2,7 @@
 
 mod job;
 mod keys;
+mod packed;
 mod settings;
 mod syntax;
 mod values;
@@ -9,7 +10,9 @@ mod values;
 use std::path::{Path, PathBuf};
 
 pub use job::Job;
+pub(crate) use job::source;
 pub use keys::{accepted, engine_keys};
+pub(crate) use packed::Packed;
 use toml::Value;
 
 use crate::error::Place;

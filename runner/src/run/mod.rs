@@ -5,12 +5,15 @@ mod files;
 mod recorder;
 mod replay;
 mod schema;
+mod stored;
+mod stream;
 mod summary;
 
 use std::ops::ControlFlow;
 
 use recorder::{Recorder, Store};
-use schema::{Rows, Schema, Stream};
+use schema::Schema;
+pub(crate) use schema::{Rows, Stream};
 pub use summary::{Diagnosis, Quantity, Status, Summary};
 use tieline_core::Output;
 use tieline_integrators::{Observer, ObserverResult, Sample, Simulation};

@@ -14,7 +14,7 @@ use crate::{Job, Result, Table, limits};
 
 /// The tables that grow as a run goes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stream {
+pub(crate) enum Stream {
     Series,
     Events,
     Profiles,
@@ -22,7 +22,7 @@ pub(super) enum Stream {
 }
 
 /// Where rows go.
-pub(super) trait Rows {
+pub(crate) trait Rows {
     fn row<'a>(&mut self, stream: Stream, cells: impl Iterator<Item = Cell<'a>>) -> Result;
 }
 
