@@ -1,0 +1,183 @@
+//! Flashes and unit conversions of whole arrays.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Instant;
+
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use tieline_runner::fluids::{self, FluidError, State};
+use tieline_runner::{Error, units};
+
+use crate::error::OrRaise;
+use crate::plugins;
+
+/// States flashed between looks at the clock.
+const BATCH: usize = 1024;
+
+type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
+type Flash = fn(&fluids::Fluid, f64, f64) -> Result<State, FluidError>;
+type Property = (&'static str, fn(&State) -> f64);
+
+const PROPERTIES: [Property; 11] = [
+    ("density", |state| state.density),
+    ("energy", |state| state.energy),
+    ("temperature", |state| state.temperature),
+    ("pressure", |state| state.pressure),
+    ("sound_speed", |state| state.sound_speed),
+    ("enthalpy", State::enthalpy),
+    ("entropy", |state| state.entropy),
+    ("vapour_fraction", |state| state.vapour_fraction),
+    ("liquid_fraction", |state| state.liquid_fraction),
+    ("solid_fraction", |state| state.solid_fraction),
+    ("void_fraction", |state| state.void_fraction),
+];
+
+#[pyclass(frozen, module = "tieline._native")]
+pub struct Fluid(Arc<fluids::Fluid>);
+
+#[derive(IntoPyObject)]
+struct Flashed<'py> {
+    properties: Vec<(&'static str, Array<'py>)>,
+    /// Each state's index into `phase_names`.
+    phases: Array<'py, u8>,
+    phase_names: Vec<&'static str>,
+    /// The first state that was refused, and why.
+    refusal: Option<(usize, String)>,
+}
+
+/// The states so far, column by column.
+struct Found {
+    properties: [Vec<f64>; PROPERTIES.len()],
+    phases: Vec<u8>,
+    phase_names: Vec<&'static str>,
+    refusal: Option<(usize, String)>,
+}
+
+#[pymethods]
+impl Fluid {
+    #[new]
+    fn new(name: &str, libraries: Vec<PathBuf>) -> PyResult<Self> {
+        let catalog = plugins::catalog(&libraries).or_raise()?;
+        plugins::check_unchanged(&catalog).or_raise()?;
+        catalog.fluid(name).map(Self).or_raise()
+    }
+
+    fn name(&self) -> &str {
+        &self.0.constants().name
+    }
+
+    fn molar_mass(&self) -> f64 {
+        self.0.constants().molar_mass
+    }
+
+    fn triple_temperature(&self) -> f64 {
+        self.0.constants().triple_temperature
+    }
+
+    /// Its temperature, pressure and density.
+    fn critical(&self) -> Option<(f64, f64, f64)> {
+        self.0.critical().map(|point| (point.temperature, point.pressure, point.density))
+    }
+
+    /// A state that is refused is NaN. With `strict` the first of them ends the work.
+    fn flash<'py>(
+        &self,
+        py: Python<'py>,
+        pair: (String, String),
+        first: PyReadonlyArray1<f64>,
+        second: PyReadonlyArray1<f64>,
+        strict: bool,
+    ) -> PyResult<Flashed<'py>> {
+        let one: Option<Flash> = match (&*pair.0, &*pair.1) {
+            ("density", "energy") => None,
+            ("density", "temperature") => Some(fluids::Fluid::flash_density_temperature),
+            ("pressure", "temperature") => Some(fluids::Fluid::flash_pressure_temperature),
+            ("pressure", "enthalpy") => Some(fluids::Fluid::flash_pressure_enthalpy),
+            ("pressure", "entropy") => Some(fluids::Fluid::flash_pressure_entropy),
+            ("pressure", "vapour_fraction") => Some(fluids::Fluid::flash_pressure_quality),
+            ("temperature", "vapour_fraction") => Some(fluids::Fluid::flash_temperature_quality),
+            (a, b) => {
+                return Err(Error::input(format!("there is no flash from {a} and {b}"))).or_raise();
+            }
+        };
+        // Copies, since another thread may write to the arrays once the GIL is released.
+        let (first, second) = (first.as_array().to_vec(), second.as_array().to_vec());
+        let mut batches = first.chunks(BATCH).zip(second.chunks(BATCH));
+        let mut found = Found::with_capacity(first.len());
+        let mut some = || {
+            let began = Instant::now();
+            while began.elapsed().as_millis() < 50 {
+                let Some((a, b)) = batches.next().filter(|_| !strict || found.refusal.is_none())
+                else {
+                    return false;
+                };
+                found.extend(match one {
+                    Some(flash) => a.iter().zip(b).map(|(&a, &b)| flash(&self.0, a, b)).collect(),
+                    None => self.0.flash_density_energy_batch(a, b),
+                });
+            }
+            true
+        };
+        while py.detach(&mut some) {
+            py.check_signals()?;
+        }
+        let Found { properties, phases, phase_names, refusal } = found;
+        let named = PROPERTIES
+            .iter()
+            .zip(properties)
+            .map(|(property, values)| (property.0, values.into_pyarray(py)));
+        Ok(Flashed {
+            properties: named.collect(),
+            phases: phases.into_pyarray(py),
+            phase_names,
+            refusal,
+        })
+    }
+}
+
+impl Found {
+    fn with_capacity(count: usize) -> Self {
+        let properties = std::array::from_fn(|_| Vec::with_capacity(count));
+        Self {
+            properties,
+            phases: Vec::with_capacity(count),
+            phase_names: Vec::new(),
+            refusal: None,
+        }
+    }
+
+    fn extend(&mut self, states: Vec<Result<State, FluidError>>) {
+        for (values, (_, of)) in self.properties.iter_mut().zip(PROPERTIES) {
+            values.extend(states.iter().map(|state| state.as_ref().map_or(f64::NAN, of)));
+        }
+        for state in states {
+            let name = state.as_ref().map_or("", |state| state.phase.name());
+            if let (Err(refusal), None) = (state, &self.refusal) {
+                self.refusal = Some((self.phases.len(), refusal.to_string()));
+            }
+            let known = self.phase_names.iter().position(|&known| known == name);
+            self.phases.push(known.unwrap_or(self.phase_names.len()) as u8);
+            self.phase_names.extend(known.is_none().then_some(name));
+        }
+    }
+}
+
+/// The value in `unit` of a text such as `100 bar`.
+#[pyfunction]
+pub fn quantity(text: &str, unit: &str) -> PyResult<f64> {
+    units::quantity(text, unit).or_raise()
+}
+
+/// Values in the unit `source`, in the unit `target`.
+#[pyfunction]
+pub fn convert<'py>(
+    values: PyReadonlyArray1<'py, f64>,
+    source: &str,
+    target: &str,
+) -> PyResult<Array<'py>> {
+    let conversion = units::Conversion::between(source, target).or_raise()?;
+    let converted: Vec<_> =
+        values.as_array().iter().map(|&value| conversion.apply(value)).collect();
+    Ok(converted.into_pyarray(values.py()))
+}

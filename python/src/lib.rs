@@ -1,0 +1,37 @@
+//! `tieline._native`: the runner's calls for Python, with plain values in and out.
+//!
+//! The package in `python/tieline` gives them their public form, and `_native.pyi` their types.
+
+mod case;
+mod error;
+mod fluid;
+mod plugins;
+mod run;
+mod study;
+mod sweep;
+mod table;
+mod watch;
+
+use pyo3::prelude::*;
+
+/// Runs the command, and returns its exit status.
+#[pyfunction]
+fn main(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {
+    py.detach(|| tieline::main(arguments))
+}
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        case::Case,
+        fluid::{Fluid, convert, quantity},
+        main,
+        run::{load, run},
+        study::study,
+        sweep::{Sweep, work},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,69 @@
+//! One run, into memory or into a folder.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use pyo3::prelude::*;
+use tieline_runner::{Error, Folder, Results};
+
+use crate::case::Case;
+use crate::error::OrRaise;
+use crate::table::{self, Columns};
+use crate::watch::{self, Progress};
+
+/// The summary as JSON, and each table with its name.
+type Raw = (String, Vec<(String, Columns)>);
+
+/// A run that fails is returned like any other, with its summary.
+#[pyfunction]
+pub fn run(
+    py: Python,
+    case: &Case,
+    out: Option<PathBuf>,
+    resume: bool,
+    report: bool,
+    threads: Option<i64>,
+    progress: Progress,
+) -> PyResult<Raw> {
+    let threads = watch::threads(threads)?;
+    let mut job = py.detach(|| case.case.resolve(&case.catalog)).or_raise()?;
+    job.settings.threads = threads;
+    let (start, end) = (job.settings.start, job.settings.end);
+    let time = AtomicU64::new(start.to_bits());
+    let measure = |_, _| (f64::from_bits(time.load(Relaxed)) - start, end - start);
+    let results = watch::watch(py, threads, &progress, measure, |monitor| {
+        let run = job.start()?.progress(|progress| {
+            time.store(progress.time.to_bits(), Relaxed);
+            if monitor.is_stopped() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let Some(out) = &out else { return run.into_memory().map(Some) };
+        run.check_file_limits()?;
+        if resume && !Folder::exists(out) {
+            return Err(Error::input(format!("there is no run to resume in {}", out.display())));
+        }
+        let mut folder = Folder::open(out, "run")?;
+        let run = if report { run.report() } else { run };
+        let summary = if resume { run.resume(&mut folder) } else { run.into_folder(&mut folder) }?;
+        if monitor.is_stopped() {
+            return Ok(None);
+        }
+        let mut results = Results::read(out)?;
+        results.summary = summary;
+        Ok(Some(results))
+    })?;
+    raw(py, results.ok_or_else(|| Error::failure("the run was interrupted")).or_raise()?)
+}
+
+/// The results in a folder.
+#[pyfunction]
+pub fn load(py: Python, folder: PathBuf) -> PyResult<Raw> {
+    raw(py, py.detach(|| Results::read(folder)).or_raise()?)
+}
+
+fn raw(py: Python, results: Results) -> PyResult<Raw> {
+    let Results { series, events, profiles, probes, tables, summary, .. } = results;
+    let tables = [series, events].into_iter().chain(profiles).chain(probes).chain(tables);
+    let named = tables.map(|table| Ok((table.name.clone(), table::columns(py, table)?)));
+    Ok((summary.to_json().to_string(), named.collect::<PyResult<_>>()?))
+}

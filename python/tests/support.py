@@ -1,0 +1,55 @@
+"""Cases, the command, and a CSV reader with none of tieline's code."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+TANK = ROOT / "examples/tank.toml"
+TUBE = ROOT / "examples/shock-tube.toml"
+BALL = {"model": {"name": "bouncing-ball", "height": 5, "gravity": 10}, "time": {"end": 1.25}}
+DECAY = {"model": {"name": "decay"}, "time": {"end": 1}, "solver": {"rtol": 1e-10}}
+AWKWARD = '=1+1, "<script>" $x^$'
+
+# The binary that cargo built, which loads the bundled libraries; or else the package's own.
+BINARY = os.environ.get("TIELINE_COMMAND")
+COMMAND = [BINARY] if BINARY else [sys.executable, "-m", "tieline"]
+
+
+def command(*arguments, status=0):
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def build_decay(path, speed=1):
+    Path(path).parent.mkdir(exist_ok=True)
+    source, include = Path(__file__).with_name("decay.c"), ROOT / "plugins/include"
+    flags = ["-shared", "-fPIC", f"-I{include}", f"-DSPEED={speed}"]
+    subprocess.run([os.environ.get("CC", "cc"), *flags, source, "-o", path], check=True)
+    return Path(path).resolve()
+
+
+def read_csv(path):
+    """Each column's cells, by its whole heading."""
+    with open(path, newline="", encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    return {heading: [row[index] for row in rows] for index, heading in enumerate(header)}
+
+
+def assert_same_bits(table, path, but=()):
+    written = read_csv(path)
+    units = table.units
+    assert list(written) == [f"{n} [{units[n] or '-'}]" if n in units else n for n in table]
+    for name, cells in zip(table, written.values(), strict=True):
+        if name in but:
+            continue
+        if table[name].dtype.kind == "O":
+            assert list(table[name]) == cells, name
+        else:
+            numbers = np.array([float(cell or "nan") for cell in cells])
+            assert table[name].astype(float).tobytes() == numbers.tobytes(), name
