@@ -1,22 +1,14 @@
 //! The profiles of a model of many blocks through time, in bounded memory.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
-use serde::Serialize;
 use tieline_core::{Output, Role};
 use tieline_integrators::{Checkpoint, Sample};
 
-use super::sketch::Plane;
-use crate::plot::{Axis, Colour, Figure, GREY, Line, RAMP, clipped, colour, words};
-use crate::units::rounded;
+use super::reel::{Field, Reel};
 
 /// At two bytes a value, these make 2 MB of Base64.
 const FRAMES: usize = 128;
 const POINTS: usize = 500;
 const FIELDS: usize = 11;
-/// With fewer frames, a map would show the interpolation and not the solution.
-const MAP_FRAMES: usize = 10;
-const MAPS: usize = 6;
 /// What the names of its arrays in a checkpoint start with.
 const ARRAY: &str = "report.frame.";
 
@@ -106,133 +98,7 @@ impl Film {
         let times: Vec<_> = self.frames.iter().map(|frame| frame[0]).collect();
         (!times.is_empty()).then(|| {
             let fields = self.fields.iter().enumerate().map(field).collect();
-            Reel { times, points: self.points, fields, ramp: RAMP }
+            Reel::new(times, self.points, fields)
         })
-    }
-}
-
-/// A film as the page's script reads it.
-#[derive(Serialize)]
-pub(super) struct Reel<'a> {
-    pub times: Vec<f64>,
-    points: usize,
-    fields: Vec<Field<'a>>,
-    ramp: [Colour; 9],
-}
-
-#[derive(Serialize)]
-struct Field<'a> {
-    #[serde(skip)]
-    output: Output,
-    /// One frame alone, if all are the same.
-    #[serde(skip)]
-    frames: Vec<&'a [f64]>,
-    low: f64,
-    high: f64,
-    /// Little-endian 16-bit levels from `low` to `high`, in Base64.
-    levels: String,
-}
-
-impl<'a> Field<'a> {
-    fn new(output: &Output, mut frames: Vec<&'a [f64]>) -> Self {
-        if frames.iter().all(|frame| *frame == frames[0]) {
-            frames.truncate(1);
-        }
-        let (mut low, mut high) = (frames[0][0], frames[0][0]);
-        for &value in frames.iter().copied().flatten() {
-            (low, high) = (low.min(value), high.max(value));
-        }
-        let scale = f64::from(u16::MAX) / (high - low);
-        let mut bytes = Vec::with_capacity(frames.len() * frames[0].len());
-        for frame in &frames {
-            bytes.extend(
-                frame.iter().map(|value| (((value - low) * scale + 0.5) as u16).to_le_bytes()),
-            );
-        }
-        Self {
-            output: output.clone(),
-            frames,
-            low,
-            high,
-            levels: STANDARD.encode(bytes.as_flattened()),
-        }
-    }
-
-    fn axis(&self) -> Axis {
-        Axis::new(&self.output.name, &self.output.unit).covering([self.low, self.high])
-    }
-}
-
-impl Reel<'_> {
-    fn varying(&self) -> impl Iterator<Item = usize> {
-        (1..self.fields.len()).filter(|&rank| self.fields[rank].low < self.fields[rank].high)
-    }
-
-    pub fn constants(&self) -> impl Iterator<Item = (&str, f64, &str)> {
-        let level = self.fields[1..].iter().filter(|field| field.low == field.high);
-        level.map(|field| (&*field.output.name, field.low, &*field.output.unit))
-    }
-
-    /// Field `y` against field `x`, in the first frame or the last.
-    fn line(&self, label: &str, shade: Colour, fields: [usize; 2], last: bool) -> Line {
-        let [x, y] = fields
-            .map(|rank| &self.fields[rank].frames)
-            .map(|all| all[if last { all.len() - 1 } else { 0 }]);
-        Line::new(label, shade, x.iter().zip(y).map(|(&x, &y)| [x, y]).collect())
-    }
-
-    /// `figure`, with a last line that follows the slider.
-    fn following(&self, mut figure: Figure, fields: [usize; 2]) -> Figure {
-        let time = rounded(self.times[self.times.len() - 1], 5);
-        figure.title = format!("{} at t = {time} s", clipped(&figure.title, 38));
-        figure.lines.push(self.line("", colour(0), fields, true));
-        Figure { fields: Some(fields), ..figure }
-    }
-
-    pub fn profiles(&self) -> Vec<Figure> {
-        let figure = |rank: usize| {
-            let label = format!("at {} s", rounded(self.times[0], 5));
-            let first = self.line(&label, GREY, [0, rank], false);
-            let (x, y) = (self.fields[0].axis().tight(), self.fields[rank].axis());
-            self.following(Figure::new(y.name.clone(), x, y, vec![first]).with_legend(), [0, rank])
-        };
-        self.varying().map(figure).collect()
-    }
-
-    /// The states along the row, in a plane of the model's backdrop.
-    pub fn path(&self, plane: &Plane) -> Option<Figure> {
-        let rank = |axis: &Output| self.fields.iter().position(|field| field.output == *axis);
-        let [x, y] = [rank(&plane.axes[0])?, rank(&plane.axes[1])?];
-        let figure =
-            Figure { x: self.fields[x].axis(), y: self.fields[y].axis(), ..plane.backdrop() };
-        Some(self.following(figure.with_legend(), [x, y]))
-    }
-
-    pub fn maps(&self) -> Vec<Figure> {
-        let figure = |rank: usize| {
-            let time = Axis::new("time", "s")
-                .tight()
-                .covering([self.times[0], self.times[self.times.len() - 1]]);
-            let title = words(&self.fields[rank].output.name);
-            let figure = Figure::new(title, self.fields[0].axis().tight(), time, Vec::new());
-            Figure {
-                colours: Some(self.fields[rank].axis().tight()),
-                fields: Some([0, rank]),
-                ..figure
-            }
-        };
-        let most = if self.times.len() < MAP_FRAMES { 0 } else { MAPS };
-        self.varying().take(most).map(figure).collect()
-    }
-
-    /// What is missing, and why.
-    pub fn remark(&self, start: f64) -> Option<String> {
-        if self.times[0] > start {
-            let time = rounded(self.times[0], 5);
-            return Some(format!("The profiles begin at {time} s: the part before had no report."));
-        }
-        let few =
-            format!("A map of space and time needs {MAP_FRAMES} output times; see `output.every`.");
-        (self.times.len() < MAP_FRAMES).then_some(few)
     }
 }

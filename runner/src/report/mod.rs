@@ -3,6 +3,7 @@
 mod figures;
 mod film;
 pub(crate) mod page;
+mod reel;
 mod sketch;
 
 use page::Page;

@@ -5,11 +5,15 @@ use toml::Value;
 
 use super::Study;
 use super::measure::event_error;
-use super::plan::{CONSTRAINTS, METHOD, Plan, Row, STEPS, short};
+use super::plan::Plan;
 use super::reference::Reference;
+use super::row::{CONSTRAINTS, METHOD, Row, STEPS, short};
 use super::vary::{self, Changes, shown};
 use crate::units::rounded;
 use crate::{Case, Catalog, Monitor, Result};
+
+/// The CPU seconds above which a study with no options leaves the full cross product out.
+const BUDGET: f64 = 30.0;
 
 /// Runs each combination that the case's `[compare]` table asks for, or that suits its model.
 ///
@@ -40,8 +44,19 @@ fn combinations(plan: &mut Plan) -> Result<Vec<Row>> {
     let (has_fixed, has_tolerances) = (!fixed.is_empty(), !tolerances.is_empty());
     let (methods, treatments) = (plan.take(METHOD), plan.take(CONSTRAINTS));
     let chosen = methods.is_some() && treatments.is_some();
+    let open = methods.is_none() && treatments.is_none();
     let (own, pilot) = (&plan.job.settings, &plan.pilot);
     let named = !plan.variants[0].0.is_empty();
+    // A variant is a whole choice of solver, so what it leaves open is the case's and has no column.
+    for (key, value, varied) in
+        [(METHOD, own.method.name(), &methods), (CONSTRAINTS, own.constraints.name(), &treatments)]
+    {
+        for (_, changes) in plan.variants.iter_mut().filter(|_| named && varied.is_none()) {
+            if !changes.iter().any(|change| change.0 == key) {
+                changes.push((key.into(), value.into()));
+            }
+        }
+    }
 
     let mut usual = match (pilot.has_cfl, pilot.stiff, pilot.index) {
         _ if named => vec![],
@@ -98,7 +113,35 @@ fn combinations(plan: &mut Plan) -> Result<Vec<Row>> {
     if !chosen && !named && rows.iter().any(suits) {
         rows.retain(suits);
     }
+    if open && !named {
+        thin(plan, &mut rows);
+    }
     Ok(rows)
+}
+
+/// Leaves out the default pairs of method and treatment that would take long and tell little.
+fn thin(plan: &mut Plan, rows: &mut Vec<Row>) {
+    let pilot = &plan.pilot;
+    // About how many runs like the pilot the whole cross product costs.
+    let costly = pilot.seconds * if pilot.has_cfl { 60.0 } else { 400.0 } > BUDGET;
+    let hub = if pilot.stiff { Method::Bdf } else { plan.job.settings.method };
+    let exact = pilot.job.settings.constraints.name();
+    let wanted = |row: &Row| {
+        let futile = pilot.stiff && !method(&row.changes).is_some_and(Method::is_implicit);
+        let central = method(&row.changes) == Some(hub)
+            || row.get(CONSTRAINTS).and_then(Value::as_str) == Some(exact);
+        central || !(costly || futile)
+    };
+    if pilot.index == 0 || !rows.iter().any(wanted) {
+        return;
+    }
+    rows.retain(wanted);
+    if costly {
+        let hub = hub.name();
+        plan.job.notes.push(format!(
+            "this case is costly, so only {hub} ran with every treatment; `--methods` asks for more"
+        ));
+    }
 }
 
 fn method(changes: &Changes) -> Option<Method> {
@@ -139,7 +182,7 @@ fn judge(
             reference.as_ref().filter(|_| plan.file.is_none())
         {
             let posed: Vec<_> =
-                changes.iter().filter(|_| plan.against.is_empty()).map(super::plan::told).collect();
+                changes.iter().filter(|_| plan.against.is_empty()).map(super::row::told).collect();
             let good = if uncertainty.is_nan() {
                 String::new()
             } else {

@@ -2,15 +2,16 @@
 //!
 //! With errors `e` at sizes `h`, the order between two levels is `ln(e₁/e₂) / ln(h₁/h₂)`. With no
 //! reference, `e` is the difference from the next level, which shrinks at the same rate. Where the
-//! tolerance is refined, `h` is the mean step.
+//! tolerance is refined, `h` is the mean step, unless stability and not the tolerance sets that.
 
 use tieline_core::{Kind, Parameter};
 use tieline_integrators::{Settings, StepSize};
 use toml::Value;
 
 use super::Study;
-use super::plan::{METHOD, Plan, Row, STEPS, setting, told};
+use super::plan::{Plan, setting};
 use super::reference::Reference;
+use super::row::{METHOD, Row, STEPS, told};
 use super::vary::{self, Changes};
 use crate::{Case, Catalog, Monitor, Result};
 
@@ -47,42 +48,67 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
             let run = reference.as_ref().map(|reference| &reference.trial).or(finer);
             family[level].distance = plan.judge(&family[level], run);
         }
-        for row in family.iter_mut().filter(|row| is_round_off(row)) {
-            row.remark = Some("the error is round-off".into());
-        }
-        let mut finding = match family.iter().any(is_round_off) {
-            true => "none: the error is down to round-off".to_owned(),
-            false => "none: no two levels in a row ran soundly".to_owned(),
-        };
-        let by_tolerance = parameter.key == STEPS[2];
-        for level in 1..family.len() {
-            let [coarse, fine] = [&family[level - 1], &family[level]];
-            let size = |row: &Row| match row.finished().filter(|_| by_tolerance) {
-                Some(trial) => 1.0 / trial.summary.work.steps as f64,
-                None => vary::number(&row.step().1, parameter).unwrap_or(f64::NAN),
-            };
-            let sound = |row: &Row| {
-                row.instability.is_none() && row.distance.error() > 0.0 && !is_round_off(row)
-            };
-            if sound(coarse) && sound(fine) && size(coarse) != size(fine) {
-                let gain = (coarse.distance.error() / fine.distance.error()).ln();
-                let order = gain / (size(coarse) / size(fine)).ln().abs();
-                let of = if by_tolerance { " in the mean step," } else { "" };
-                finding = format!(
-                    "{order:.2}{of} from {} to {}",
-                    told(coarse.step()),
-                    vary::shown(&fine.step().1)
-                );
-                family[level].order = order;
-            }
-        }
-        let name = Some(family[0].family()).filter(|name| !name.is_empty());
-        findings.push((
-            "observed order".into(),
-            finding + &name.map(|name| format!(" with {name}")).unwrap_or_default(),
-        ));
+        let name = family[0].family();
+        let label =
+            if name.is_empty() { "observed order".into() } else { format!("order with {name}") };
+        findings.push((label, orders(family, parameter)));
     }
     Ok(Study::new(&plan, &rows, about, findings, notes))
+}
+
+/// Gives each level its order, and tells the finest beside the least-squares slope of them all.
+fn orders(family: &mut [Row], parameter: &Parameter) -> String {
+    let steps = || family.iter().filter_map(Row::finished).map(|trial| trial.summary.work.steps);
+    let by_tolerance = parameter.key == STEPS[2];
+    let by_mean_step = by_tolerance && steps().max() > steps().min().map(|least| 2 * least);
+    let of = match (by_tolerance, by_mean_step) {
+        (_, true) => " in the mean step",
+        (true, _) => " in the tolerance",
+        _ => "",
+    };
+    // ln h and ln e, for a level that says something of the order.
+    let point = |row: &Row| {
+        let size = match parameter.kind {
+            _ if by_mean_step => 1.0 / row.finished()?.summary.work.steps as f64,
+            Kind::Integer => 1.0 / vary::number(&row.step().1, parameter)?,
+            _ => vary::number(&row.step().1, parameter)?,
+        };
+        let sound = row.instability.is_none() && row.distance.error() > 0.0 && !is_round_off(row);
+        sound.then(|| [size.ln(), row.distance.error().ln()])
+    };
+    let points: Vec<_> = family.iter().map(point).collect();
+    let mut finest = None;
+    for (level, pair) in points.windows(2).enumerate() {
+        if let [Some(coarse), Some(fine)] = *pair
+            && coarse[0] != fine[0]
+        {
+            let order = slope(&[coarse, fine]);
+
+            let (from, to) = (told(family[level].step()), vary::shown(&family[level + 1].step().1));
+            finest = Some(format!("{order:.2}{of} from {from} to {to}"));
+            family[level + 1].order = order;
+        }
+    }
+    for row in family.iter_mut().filter(|row| is_round_off(row)) {
+        row.remark = Some("the error is round-off".into());
+    }
+    let points: Vec<_> = points.into_iter().flatten().collect();
+    match (finest, points.len()) {
+        (Some(finest), count @ 3..) => {
+            format!("{finest}; {:.2} over {count} levels", slope(&points))
+        }
+        (Some(finest), _) => finest,
+        _ if family.iter().any(is_round_off) => "none: the error is down to round-off".into(),
+        _ => "none: no two levels in a row ran soundly".into(),
+    }
+}
+
+/// The slope of the least-squares line.
+fn slope(points: &[[f64; 2]]) -> f64 {
+    let mean = points.iter().map(|point| point[0]).sum::<f64>() / points.len() as f64;
+    let moment =
+        |axis: usize| points.iter().map(|point| (point[0] - mean) * point[axis]).sum::<f64>();
+    moment(1) / moment(0)
 }
 
 /// Whether its error is no more than what round-off can pile up over its steps.

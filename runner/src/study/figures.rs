@@ -2,7 +2,8 @@
 
 use tieline_core::Role;
 
-use super::plan::{METHOD, Plan, Row, short, told};
+use super::plan::Plan;
+use super::row::{METHOD, Row, short, told};
 use super::trial::Trial;
 use super::vary;
 use crate::plot::{Axis, Figure, GREY, Line, ROUND_OFF, Trace, colour, spans_decades, words};
@@ -40,6 +41,7 @@ pub(super) fn sheets(plan: &Plan, rows: &[Row]) -> Vec<Sheet> {
     let families = Families::new(rows);
     let (layout, times) = (plan.job.system.layout(), &plan.target.times);
     let time = Axis::new("time", "s").tight().log(spans_decades(&plan.pilot.times));
+    let time = time.covering([plan.job.settings.start]);
     let evaluations = |trial: &Trial| trial.summary.work.rate_evaluations as f64;
     let work = vec![
         families.error_against(Axis::new("CPU time", "s"), |_, trial| trial.seconds),
@@ -199,22 +201,17 @@ impl<'a> Families<'a> {
                 .with_legend()
         };
         let mut figures: Vec<_> = self.shapes.iter().enumerate().take(12).map(panel).collect();
-        // One range for all, so that the methods can be compared by eye.
-        let sizes = || {
-            figures
-                .iter()
-                .flat_map(|figure| &figure.lines)
-                .flat_map(|line| &line.points)
-                .map(|point| point[1])
-        };
-        let least = sizes().filter(|&size| size > ROUND_OFF).fold(f64::NAN, f64::min);
-        let range = [if least > NOISE { least } else { ROUND_OFF }, sizes().fold(1e-12, f64::max)];
-        for figure in &mut figures {
-            figure.y.covers = range.into();
-            // An exact zero, as at the start, must not stretch the axis over empty decades.
-            let points = figure.lines.iter_mut().flat_map(|line| &mut line.points);
-            points.filter(|point| point[1] < range[0]).for_each(|point| point[1] = 0.0);
+        // The exact zero at the start must not stretch the axis over empty decades.
+        for line in figures.iter_mut().flat_map(|figure| &mut figure.lines) {
+            if matches!(line.points[..], [[_, ROUND_OFF], [_, next], ..] if next > NOISE) {
+                line.points.remove(0);
+            }
         }
+        // One range for all, so that the methods can be compared by eye.
+        let lines = || figures.iter().flat_map(|figure| &figure.lines);
+        let sizes = || lines().flat_map(|line| &line.points).map(|point| point[1]);
+        let range = [sizes().fold(f64::NAN, f64::min), sizes().fold(1e-12, f64::max)];
+        figures.iter_mut().for_each(|figure| figure.y.covers = range.into());
         figures
     }
 }

@@ -19,6 +19,7 @@ mod measure;
 mod pilot;
 mod plan;
 mod reference;
+mod row;
 mod table;
 mod trial;
 pub(crate) mod vary;
@@ -26,7 +27,8 @@ pub(crate) mod vary;
 pub use compare::compare;
 pub use converge::converge;
 use figures::Sheet;
-use plan::{Plan, Row};
+use plan::Plan;
+use row::Row;
 use serde_json::Value as Json;
 
 use crate::report::page::{self, Page};

@@ -2,7 +2,8 @@
 
 use tieline_integrators::{Events, Method, StepSize};
 
-use super::plan::{Plan, Row, told};
+use super::plan::Plan;
+use super::row::{Row, told};
 use super::trial::{Bounds, Trial};
 use super::vary::Changes;
 use crate::units::rounded;

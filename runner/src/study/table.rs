@@ -1,6 +1,7 @@
 //! A study's rows as a table: whole for files, and brief for reading.
 
-use super::plan::{Plan, Row, STEPS, short, told};
+use super::plan::Plan;
+use super::row::{Row, STEPS, short, told};
 use super::trial::Trial;
 use super::vary::{add_column, add_key, shown};
 use crate::Table;
