@@ -90,6 +90,9 @@ fn each_mistake_of_a_fluid_is_named() {
     finds(check("not_a_number"), "fluid", &["`a_tt` is not finite"]);
     finds(check("no_dome"), "fluid", &["no critical point"]);
     finds(check("collapsing"), "fluid", &["the pressure does not rise with the density"]);
+    scratch.compile("tests/plugins/fixtures/faulty_fluids.c", "fluids", &["-DGAS"]);
+    check("no_dome").prints(0, &["no findings"]);
+    finds(check("sound"), "fluid", &["condenses, but declares no critical point"]);
     scratch.compile("tests/plugins/fixtures/faulty_fluids.c", "fluids", &["-DMISSPELT"]);
     finds(check("sound"), "unknown-key", &["`alias` in `constants`", "`aliases`"]);
 }
@@ -113,6 +116,7 @@ fn the_classic_problems_are_clean() {
 #[ignore = "runs every tank and pipe at its full size"]
 fn every_other_example_is_clean() {
     cases_are_clean("examples");
+    cases_are_clean("examples/paper");
     cases_are_clean("examples/validation");
 }
 

@@ -51,6 +51,14 @@ fn a_file_that_is_no_plugin_of_this_version_is_refused() {
 }
 
 #[test]
+fn a_slip_in_a_layout_is_quoted() {
+    let scratch = Scratch::new();
+    scratch.compile(FAULTY, "faulty", &[]).write("case.toml", FAULTY_CASE);
+    let outcome = scratch.run("case.toml", "out", &["plugins=faulty", "model.fault=comma"]);
+    outcome.exits(2, &["layout is not valid: trailing comma", "\"reactant\"},]`"]);
+}
+
+#[test]
 fn a_library_that_is_cut_short_is_refused() {
     let scratch = Scratch::new();
     scratch.compile(FAULTY, "whole", &[]);

@@ -7,6 +7,7 @@ use std::{fmt, ptr};
 
 use tieline_core::{Description, ModelError, System, Value, Values};
 use tieline_sdk::abi;
+use tieline_sdk::private::parse;
 
 use crate::foreign::Foreign;
 use crate::{FluidEntry, UnknownKey, keys};
@@ -48,8 +49,8 @@ impl Entry {
         };
         // SAFETY: `describe` takes nothing and returns null or a C string.
         let text = unsafe { abi::read_text(describe()) }.ok_or("a model's `describe` failed")?;
-        let description: Description = serde_json::from_str(&text)
-            .map_err(|error| format!("a model's description is not valid: {error}"))?;
+        let description: Description =
+            parse(&text).map_err(|error| format!("a model's description is not valid: {error}"))?;
         if description.name.is_empty() {
             return Err("a model's description has no name".into());
         }

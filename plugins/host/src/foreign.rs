@@ -5,6 +5,7 @@ use std::ptr;
 
 use tieline_core::{Batch, Layout, ModelError, Outcome, Point, Result, System, Table, Totals};
 use tieline_sdk::abi::{self, Message, Status};
+use tieline_sdk::private::parse;
 
 pub(crate) struct Foreign {
     calls: abi::Model,
@@ -54,7 +55,7 @@ impl Foreign {
         }
         // Built now, so that every later refusal destroys the instance.
         let mut this = Self { calls, instance, layout: Layout::new(), invariants: 0 };
-        this.layout = serde_json::from_str(&this.layout_text().unwrap_or_default())
+        this.layout = parse(&this.layout_text().unwrap_or_default())
             .map_err(|e| ModelError::fatal(format!("the model's layout is not valid: {e}")))?;
         this.layout.validate()?;
         this.invariants = this.layout.invariants().count();
@@ -241,7 +242,7 @@ impl System for Foreign {
         // SAFETY: the call left null or a C string that lives as long as the instance.
         let Some(text) = (unsafe { abi::read_text(text) }) else { return Ok(Vec::new()) };
         let invalid = |why| ModelError::fatal(format!("the model's tables are not valid: {why}"));
-        let tables: Vec<Table> = serde_json::from_str(&text).map_err(|e| invalid(e.to_string()))?;
+        let tables: Vec<Table> = parse(&text).map_err(invalid)?;
         match tables.iter().find(|t| t.rows.iter().any(|row| row.len() != t.columns.len())) {
             Some(table) => Err(invalid(format!("a row of `{}` has another length", table.name))),
             None => Ok(tables),

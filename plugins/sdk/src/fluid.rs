@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use tieline_fluids::{Constants, Equation, Fluid, Jet, Jet3};
 
 use crate::abi::{self, Message, OK, Status};
-use crate::guard::guarded;
+use crate::guard::{guarded, parse};
 
 // The ABI's rows of six and ten numbers are these two `repr(C)` structs.
 const _: () = assert!(size_of::<Jet>() == 6 * 8 && size_of::<Jet3>() == 10 * 8);
@@ -201,7 +201,6 @@ pub unsafe fn read_fluid(
     };
     // SAFETY: `constants` takes nothing and returns null or a C string.
     let text = unsafe { abi::read_text(constants()) }.ok_or("a fluid's `constants` failed")?;
-    let constants = serde_json::from_str(&text)
-        .map_err(|e| format!("a fluid's constants are not valid: {e}"))?;
+    let constants = parse(&text).map_err(|e| format!("a fluid's constants are not valid: {e}"))?;
     Ok((constants, second, calls.third))
 }

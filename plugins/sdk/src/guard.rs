@@ -62,6 +62,17 @@ pub(crate) fn json(value: &impl serde::Serialize) -> Result<CString> {
     CString::new(text).map_err(|error| ModelError::fatal(error.to_string()))
 }
 
+/// Reads a plugin's JSON. `TIELINE_JSON` makes one long line, so an error quotes its place.
+#[doc(hidden)]
+pub fn parse<T: serde::de::DeserializeOwned>(text: &str) -> std::result::Result<T, String> {
+    serde_json::from_str(text).map_err(|error| {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let [start, end] = [error.column().saturating_sub(40), error.column()]
+            .map(|index| line.floor_char_boundary(index));
+        format!("{error}, at the end of `{}`", line[start..end].trim())
+    })
+}
+
 /// A description that is made once and lives as long as the library; null if making it panics.
 #[doc(hidden)]
 pub fn describe_once<T: serde::Serialize>(

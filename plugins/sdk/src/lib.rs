@@ -28,7 +28,7 @@ pub use tieline_fluids as fluids;
 pub mod private {
     #[cfg(feature = "fluids")]
     pub use crate::fluid::{Exported, fluid, import_equation, import_fluid, read_fluid};
-    pub use crate::guard::describe_once;
+    pub use crate::guard::{describe_once, parse};
     pub use crate::model::model;
 }
 

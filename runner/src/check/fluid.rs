@@ -148,6 +148,7 @@ impl Report<'_> {
     fn equilibrium(&mut self, fluid: &Fluid, scope: &mut Scope) {
         let constants = fluid.constants();
         let (Some(critical), Some(curve)) = (fluid.critical(), fluid.saturation()) else {
+            self.never_condenses(fluid);
             let (lowest, highest) = (constants.triple_temperature, constants.maximum_temperature);
             let temperature = (1.01 * lowest).max(300.0).min(0.99 * highest);
             return [0.01, 1.0]
@@ -179,6 +180,31 @@ impl Report<'_> {
                 if !beyond {
                     self.stable(fluid, [density, temperature]);
                 }
+            }
+        }
+    }
+
+    /// With no critical point declared, no isotherm in the range may fall and then rise again.
+    fn never_condenses(&mut self, fluid: &Fluid) {
+        let constants = fluid.constants();
+        let temperatures = (0..40).rev().map(|k| 2.0 * 1.2_f64.powi(k));
+        let range = constants.triple_temperature..constants.maximum_temperature;
+        for temperature in temperatures.filter(|temperature| range.contains(temperature)) {
+            let slope = |density: f64| fluid.jet(density, temperature).dp_drho(density);
+            let in_range = |&density: &f64| {
+                let jet = fluid.jet(density, temperature);
+                density < constants.maximum_density.unwrap_or(f64::MAX)
+                    && jet.a.is_finite()
+                    && jet.pressure(density) <= constants.maximum_pressure
+            };
+            let mut densities = (0..120).map(|k| 1.08_f64.powi(k)).take_while(in_range);
+            if let Some(density) = densities.find(|&density| slope(density) < 0.0)
+                && densities.any(|density| slope(density) > 0.0)
+            {
+                let message = "the equation condenses, but declares no critical point: give a \
+                               rough one, or a range that stays above it";
+                let evidence = format!("∂p/∂ρ is {} m2/s2", rounded(slope(density), 6));
+                return self.add(message, [density, temperature], evidence);
             }
         }
     }

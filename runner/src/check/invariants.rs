@@ -9,7 +9,7 @@
 use tieline_core::engine::{Analysis, Engine, Moment, Options, Treatment};
 use tieline_core::{Output, Role};
 
-use super::patch::Snapshot;
+use super::snapshot::Snapshot;
 use super::tour::Jump;
 use super::{Aspect, Findings};
 use crate::Job;

@@ -7,6 +7,7 @@ mod invariants;
 mod patch;
 mod results;
 mod singular;
+mod snapshot;
 mod stencil;
 mod tour;
 
@@ -16,7 +17,8 @@ use tieline_integrators::{Simulation, Status};
 use self::findings::Findings;
 pub use self::findings::{Aspect, Finding};
 use self::invariants::Flow;
-use self::patch::{Patch, Snapshot};
+use self::patch::Patch;
+use self::snapshot::Snapshot;
 use self::tour::{Spy, Tour};
 use crate::units::readable;
 use crate::{Case, Catalog, Job, Result, find_model};

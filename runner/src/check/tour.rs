@@ -8,7 +8,7 @@ use tieline_core::engine::Event;
 use tieline_core::{Batch, Layout, Outcome, Point, Result, System, Table, Totals};
 use tieline_integrators::{Checkpoint, Control, Observer, ObserverResult, Sample};
 
-use super::patch::{BlockState, Snapshot};
+use super::snapshot::{BlockState, Snapshot};
 use crate::Job;
 
 /// The run ends after this many steps times blocks, or this many steps, or this many seconds.

@@ -39,13 +39,6 @@ pub struct Project {
     pub build: &'static str,
 }
 
-/// A fluid's own arithmetic is generic, and so is compiled in the project's crate.
-const IDLE_IN_A_FLUID: &str = "\
-# Remove these two if you add a model that uses a fluid.
-pulp.opt-level = 0
-tieline-fluids.opt-level = 0
-";
-
 /// A path within the project, and the file's contents.
 type File = (String, Vec<u8>);
 
@@ -59,8 +52,19 @@ macro_rules! example {
 }
 
 macro_rules! template {
-    ($file:literal) => {
+    ($file:expr) => {
         include_str!(concat!("templates/", $file))
+    };
+}
+
+/// A kind's test, its snapshot and its build profile.
+macro_rules! templates {
+    ($kind:literal) => {
+        [
+            template!(concat!($kind, ".rs")),
+            template!(concat!($kind, ".snap")),
+            template!(concat!($kind, ".toml")),
+        ]
     };
 }
 
@@ -115,11 +119,9 @@ impl Project {
                 "c-van-der-waals": "plugin.c", "jet.h", "Makefile", "case.toml", "case.reference.json"
             ),
         };
-        let (test, snapshot, features, what) = match kind {
-            PluginKind::Model => (template!("model.rs"), template!("model.snap"), "", "model"),
-            PluginKind::Fluid => {
-                (template!("fluid.rs"), template!("fluid.snap"), "\"fluids\"", "fluid")
-            }
+        let ([test, snapshot, profile], features, what) = match kind {
+            PluginKind::Model => (templates!("model"), "", "model"),
+            PluginKind::Fluid => (templates!("fluid"), "\"fluids\"", "fluid"),
         };
         texts.extend([
             ("README.md", template!("README.md")),
@@ -164,7 +166,7 @@ impl Project {
             ("{name}", name.clone()),
             ("{library}", library),
             ("{what}", what.into()),
-            ("{idle}", if kind == PluginKind::Fluid { IDLE_IN_A_FLUID } else { "" }.into()),
+            ("{profile}", profile.into()),
             ("{features}", features.into()),
             ("{source}", self.source.into()),
             ("{build}", self.build.into()),
