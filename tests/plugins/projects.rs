@@ -24,7 +24,7 @@ fn walk(
     build: impl Fn(),
 ) {
     let (case, source) = (format!("{name}/case.toml"), format!("{name}/{source}"));
-    scratch.on_case("run", &case, &[]).exits(2, &["has it been built?"]);
+    scratch.on_case("run", &case, &[]).exits(2, &["has it been built"]);
     build();
     scratch.on_case("check", &case, &[]).prints(0, &[name, "no findings"]);
     scratch.run(&case, "out", &[]).succeeds();
@@ -97,6 +97,18 @@ fn a_rust_model_goes_from_new_to_verify() {
 #[ignore = "builds the SDK with its fluids"]
 fn a_rust_fluid_goes_from_new_to_verify() {
     walk_in_rust("my_gas", "fluid", ("3.48", "3.5"));
+}
+
+#[test]
+#[ignore = "compiles the SDK with its flow parts"]
+fn two_tanks_compiles_on_the_copy_of_the_sdk() {
+    let scratch = project("tanks", "model", "rust");
+    let manifest = scratch.read("tanks/Cargo.toml").replace("features = []", "features = ['flow']");
+    scratch.write("tanks/Cargo.toml", manifest);
+    scratch.write("tanks/src/lib.rs", include_str!("../../examples/plugins/two-tanks/src/lib.rs"));
+    let arguments = ["check", "--manifest-path", "tanks/Cargo.toml", "--target-dir", "target"];
+    let checked = scratch.tool(env!("CARGO"), &arguments);
+    assert!(!checked.stderr.contains("warning"), "{}", checked.stderr);
 }
 
 #[test]
