@@ -91,12 +91,15 @@ def test_the_tank_tells_its_values_and_its_event_on_hover(report):
     assert "pressure [bar]" in "".join(save(page, figure(page, "pressure")).itertext())
 
 
-def test_the_map_and_the_slider_show_the_exact_shock_tube(report):
+def test_the_map_and_the_slider_show_the_exact_shock_tube(report, tmp_path):
     page = report(*TUBE)
     # The plateau is at 57.5 bar, and at 0.2 s the star state of 40.47 bar reaches x = 156 m.
     assert bar(hover(page, "pressure", 0.33, 0.9)) == pytest.approx(57.5, abs=0.1)
     assert bar(hover(page, "pressure", 0.7, 0.3)) == pytest.approx(30, abs=0.1)
-    assert bar(hover(page, "pressure at t = 0.2 s", 0.7)) == pytest.approx(40.47, abs=0.2)
+    star = bar(hover(page, "pressure at t = 0.2 s", 0.7))
+    row = (tmp_path / "out/profiles.csv").read_text().splitlines()[700]
+    assert star == pytest.approx(float(row.split(",")[2]) / 1e5, abs=0.01)
+    assert star == pytest.approx(40.47, rel=0.01)  # the scheme's mean error is 0.6 %
 
     profile = figure(page, "pressure at t = 0.2 s")
     curve = profile.locator("polyline").last

@@ -2,7 +2,6 @@
 
 use std::error::Error;
 use std::f64::consts::TAU;
-use std::fmt::Write;
 
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::ValueFormatter;
@@ -105,19 +104,20 @@ impl<'a> Drawing<'a> {
         self.area[3] / ZOOM + 48
     }
 
-    /// An `svg` element with these further attributes.
-    pub fn svg(&self, attributes: &str) -> String {
-        let (mut text, height) = (String::new(), self.height());
+    /// Adds an `svg` element with these further attributes to `text`.
+    pub fn write(&self, text: &mut String, attributes: &str) {
+        let (start, height) = (text.len(), self.height());
         let size = ((WIDTH * ZOOM) as u32, (height * ZOOM) as u32);
         // Drawing into a string cannot fail, and a part of a figure would be better than none.
-        let _ = self.draw(&SVGBackend::with_string(&mut text, size).into_drawing_area());
-        format!(
+        let _ = self.draw(&SVGBackend::with_string(text, size).into_drawing_area());
+        // Plotters' own opening tag would show the figure at its full size.
+        let opening = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" \
-             viewBox=\"0 0 {} {}\" stroke-linejoin=\"round\" {attributes}>{}",
-            size.0,
-            size.1,
-            text.split_once('>').map_or("</svg>", |(_, body)| body)
-        )
+             viewBox=\"0 0 {} {}\" stroke-linejoin=\"round\" {attributes}>",
+            size.0, size.1
+        );
+        let length = text[start..].find('>').map_or(0, |end| end + 1);
+        text.replace_range(start..start + length, &opening);
     }
 
     fn draw(&self, root: &Area) -> Drawn {
@@ -147,12 +147,15 @@ impl<'a> Drawing<'a> {
             .y_labels(7)
             .x_desc(self.x.label())
             .y_desc(self.y.label())
-            .set_all_tick_mark_size(4 * ZOOM)
+            .set_all_tick_mark_size(3 * ZOOM)
             .bold_line_style(RGBColor(234, 237, 241).stroke_width(ZOOM as u32))
-            .axis_style(RGBColor(170, 177, 188).stroke_width(ZOOM as u32))
+            // The grid marks the ticks, and each element costs a small run time.
+            .axis_style(TRANSPARENT)
             .label_style(font(11.5).color(&FAINT))
             .axis_desc_style(font(12.5).color(&INK))
             .draw()?;
+        let axes = [(left, top), (left, bottom), (right, bottom)];
+        root.draw(&PathElement::new(axes, RGBColor(170, 177, 188).stroke_width(ZOOM as u32)))?;
         let place = |&[x, y]: &Point| chart.backend_coord(&(x / self.x.factor, y / self.y.factor));
 
         let (many, mut free) = (self.marks.len() > 30, [left; 3]);
@@ -162,11 +165,14 @@ impl<'a> Drawing<'a> {
             root.draw(&PathElement::new(ends, FAINT.mix(0.5).stroke_width(ZOOM as u32)))?;
             let label = clipped(label, 24);
             let length = (width(&label) + 2) * ZOOM;
-            let start = if x + length > right { x - length } else { x + 4 * ZOOM };
+            let (start, side, anchor) = match x + length > right {
+                true => (x - length, HPos::Right, x - 4 * ZOOM),
+                false => (x + 4 * ZOOM, HPos::Left, x + 4 * ZOOM),
+            };
             let row = free.iter().position(|&free| free <= start).filter(|_| self.marks.len() <= 8);
             if let Some(row) = row {
-                let at = (start, top + (8 + 13 * row as i32) * ZOOM);
-                write(root, &label, font(10.5).color(&FAINT), HPos::Left, at)?;
+                let at = (anchor, top + (8 + 13 * row as i32) * ZOOM);
+                write(root, &label, font(10.5).color(&FAINT), side, at)?;
                 free[row] = start + length;
             }
         }
@@ -216,7 +222,7 @@ pub(crate) fn sheet(figures: &[Figure]) -> String {
     for row in figures.chunks(2) {
         let drawings: Vec<_> = row.iter().map(Drawing::new).collect();
         for (drawing, x) in drawings.iter().zip([0, WIDTH]) {
-            let _ = write!(body, "{}", drawing.svg(&format!("x=\"{x}\" y=\"{y}\"")));
+            drawing.write(&mut body, &format!("x=\"{x}\" y=\"{y}\""));
         }
         y += drawings.iter().map(Drawing::height).max().unwrap_or(0);
     }

@@ -151,8 +151,14 @@ impl ValueFormatter<f64> for Scale {
     fn format_ext(&self, value: &f64) -> String {
         let size = self.low.abs().max(self.high.abs());
         let plain = size < 1e6 && if self.log { self.low } else { size } > 2e-4;
-        let value: f64 = rounded(*value, 14).parse().unwrap_or(*value);
-        let text = if plain || value == 0.0 { format!("{value}") } else { format!("{value:e}") };
+        // A product such as 3 × 0.1 is not quite the round number that it stands for.
+        let noisy = ryu::Buffer::new().format(*value).len() > 14;
+        let value = if noisy { rounded(*value, 14).parse().unwrap_or(*value) } else { *value };
+        let text = if plain || value == 0.0 || value == 1.0 {
+            format!("{value}")
+        } else {
+            format!("{value:e}")
+        };
         text.replace('-', "−")
     }
 }

@@ -13,6 +13,9 @@ use crate::plot::{Figure, words};
 use crate::units::{readable, rounded};
 use crate::{Job, Status, Summary};
 
+/// With fewer rows, a curve may miss what happens between them.
+const COARSE: usize = 100;
+
 impl Sketch {
     /// The contents of `report.html`.
     pub fn report(&self, job: &Job, summary: &Summary) -> String {
@@ -42,6 +45,13 @@ impl Sketch {
         }
         page.figures("At the probes", &self.probe_figures());
         page.figures("Time histories", &self.history_figures());
+        let rows = self.histories.first().map_or(0, |history| history.trace.points().len());
+        if (2..COARSE).contains(&rows) {
+            let remark = format!(
+                "Straight lines join the {rows} rows of the series; `output.every` gives more."
+            );
+            page.paragraph("remark", &remark);
+        }
         page.paragraph("remark", &constant(self.constants()));
         if self.omitted > 0 {
             page.paragraph("remark", &format!("{} more columns are in series.csv.", self.omitted));

@@ -81,13 +81,15 @@ function nearest(figure, { x, y }) {
     const value = mapped(figure, column(figure, point[0]), row(point[1]));
     return { point, colour: [255, 255, 255], texts: [told(figure.colours, value, 4)], digits: 4 };
   }
-  const lines = figure.fields ? [...figure.lines, ["", [0, 114, 178], profile(figure.fields), []]] : figure.lines;
+  const lines = figure.fields ? [...figure.lines.filter(() => figure.fields[0] !== 0), ["", [0, 114, 178], profile(figure.fields), []]] : figure.lines;
+  // Along a history or a profile the pointer picks x; among many curves or on a path, a point.
+  const weight = (figure.fields ? figure.fields[0] === 0 : lines.length === 1) ? 0.02 : 1;
   let best = null;
   for (const [label, colour, points, remarks] of lines) {
     points.forEach((point, index) => {
       if (point.includes(null)) return;
       const [px, py] = place(figure, point);
-      const distance = Math.hypot(px - x, (py - y) * (lines.length > 1 ? 1 : 0.05));
+      const distance = Math.hypot(px - x, (py - y) * weight);
       if (!best || distance <= best.distance) {
         best = { distance, point, colour, texts: [label, remarks[index]], digits: figure.fields ? 4 : 6 };
       }

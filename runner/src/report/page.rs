@@ -22,14 +22,17 @@ impl Page {
     pub fn new(title: &str, subtitle: &str) -> Self {
         let (title, subtitle, style) =
             (escaped(title, 300), escaped(subtitle, 300), include_str!("page.css"));
-        Self(format!(
+        let mut page = String::with_capacity(1 << 18);
+        let _ = write!(
+            page,
             "<!doctype html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; \
              img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n\
              <title>{title}</title>\n<style>\n{style}</style></head>\n\
              <body><main><h1>{title}</h1><p class=\"subtitle\">{subtitle}</p>\n"
-        ))
+        );
+        Self(page)
     }
 
     pub fn heading(&mut self, text: &str) {
@@ -65,8 +68,9 @@ impl Page {
         let _ = write!(self.0, "<div class=\"{class}\">");
         for figure in figures {
             let (drawing, title) = (Drawing::new(figure), escaped(&figure.title, 100));
-            let svg = drawing.svg(&format!("role=\"img\" aria-label=\"{title}\""));
-            let _ = write!(self.0, "<figure>{svg}<button type=\"button\">Save SVG</button>");
+            self.0.push_str("<figure>");
+            drawing.write(&mut self.0, &format!("role=\"img\" aria-label=\"{title}\""));
+            self.0.push_str("<button type=\"button\">Save SVG</button>");
             self.data("figure", &drawing);
             self.0.push_str("</figure>\n");
         }

@@ -85,7 +85,7 @@ fn orders(family: &mut [Row], parameter: &Parameter) -> String {
             let order = slope(&[coarse, fine]);
 
             let (from, to) = (told(family[level].step()), vary::shown(&family[level + 1].step().1));
-            finest = Some(format!("{order:.2}{of} from {from} to {to}"));
+            finest = Some((order, format!("{order:.2}{of} from {from} to {to}")));
             family[level + 1].order = order;
         }
     }
@@ -94,10 +94,12 @@ fn orders(family: &mut [Row], parameter: &Parameter) -> String {
     }
     let points: Vec<_> = points.into_iter().flatten().collect();
     match (finest, points.len()) {
-        (Some(finest), count @ 3..) => {
-            format!("{finest}; {:.2} over {count} levels", slope(&points))
+        (Some((order, finest)), count @ 3..) => {
+            let fitted = slope(&points);
+            let doubt = if (order - fitted).abs() > 1.0 { ", so it is erratic" } else { "" };
+            format!("{finest}; {fitted:.2} over {count} levels{doubt}")
         }
-        (Some(finest), _) => finest,
+        (Some((_, finest)), _) => finest,
         _ if family.iter().any(is_round_off) => "none: the error is down to round-off".into(),
         _ => "none: no two levels in a row ran soundly".into(),
     }
