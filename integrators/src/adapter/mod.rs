@@ -66,14 +66,18 @@ pub(crate) fn with_stepper<T>(
 
 fn problem<'a, M: Backend>(bridge: &'a Bridge<'a>) -> Result<Problem<'a, M>, DiffsolError> {
     let (shared, engine) = (bridge.shared, bridge.shared.engine.borrow());
+    // TR-BDF2 is of second order, so its local errors add up over far more steps than the others'.
+    let rtol = shared.settings.rtol;
+    let strictness =
+        if shared.settings.method == Method::TrBdf2 && rtol > 1e-12 { 0.2 } else { 1.0 };
     // The supplies are quadratures, which take no part in the error test.
     let mut atol = vec![1e100; bridge.size];
     for block in 0..engine.shape().blocks {
         for (row, typical) in engine.typical().iter().enumerate() {
-            atol[engine.shape().index(block, row)] = shared.tolerance(*typical, 0.0);
+            atol[engine.shape().index(block, row)] = strictness * shared.tolerance(*typical, 0.0);
         }
     }
-    let builder = OdeBuilder::<M>::new().rtol(shared.settings.rtol).atol(atol);
+    let builder = OdeBuilder::<M>::new().rtol(strictness * rtol).atol(atol);
     let mut problem = builder.build_from_eqn(Equations::<M>::new(bridge))?;
     let options = &mut problem.ode_options;
     // diffsol's limit counts all steps of a run; the run loop has its own.
