@@ -9,6 +9,7 @@ use tieline_fluids::Jet;
 
 use super::reduced::Local;
 use super::{Closure, LOCAL, PhaseProperties, Region};
+use crate::lesser;
 
 /// Closer to the critical temperature than this fraction, the phases are too alike for the two
 /// equalities to tell apart in double precision, and the saturation curve stands in for them.
@@ -19,6 +20,15 @@ impl Closure {
         self.fluid
             .critical()
             .is_some_and(|critical| temperature > (1.0 - NEAR_CRITICAL) * critical.temperature)
+    }
+
+    /// The void fraction and the two densities by the saturation curve. Next to the critical point
+    /// nothing reads them, and they keep the densities from that stretch's edge: the true ones
+    /// close with an infinite slope, which a treatment that integrates them could not follow.
+    pub(super) fn on_curve<D: Real>(&self, density: D, temperature: D) -> Result<[D; 3]> {
+        let edge = self.fluid.critical().map_or(0.0, |c| (1.0 - NEAR_CRITICAL) * c.temperature);
+        let at = self.coexistence(Region::TwoPhase, density, lesser(temperature, edge.into()))?;
+        Ok([at.void_fraction(density), at.vapour, at.dense])
     }
 
     /// Evaluates both phases, and leaves their jets in `slots`.
@@ -54,9 +64,8 @@ impl Closure {
     ) -> Result<([D; 3], Local<D>)> {
         let [temperature, void, vapour, liquid] = z;
         if self.near_critical(temperature.re()) {
-            let at = self.coexistence(Region::TwoPhase, density, temperature)?;
-            let residuals =
-                [void - at.void_fraction(density), vapour - at.vapour, liquid - at.dense];
+            let on_curve = self.on_curve(density, temperature)?;
+            let residuals = [void - on_curve[0], vapour - on_curve[1], liquid - on_curve[2]];
             return Ok((residuals, self.mixture(Region::TwoPhase, density, temperature)?));
         }
         let phase = |index: usize, density: D| match prepared

@@ -203,7 +203,11 @@ impl Closure {
             ];
         }
         let critical = self.fluid.critical().map_or(0.0, |critical| critical.temperature);
-        [inside - greater(temperature - critical, 0.0), above_triple]
+        // In the dome's last 30 µK the two regions' energies meet only roughly, and a state could
+        // belong to neither. There two phases hold for 0.5 % more in density, and to 0.5 µK above.
+        let past = temperature - critical;
+        let overlap = lesser(greater(5e-3 + past * (5e-3 / 3e-5), 0.0), 5e-3 - past * 1e4);
+        [inside + overlap, above_triple]
     }
 
     #[cold]

@@ -133,10 +133,11 @@ impl Closure {
     fn enter(&self, point: &mut Point, region: Region, thermal: f64) {
         point.mode = point.mode / 4 * 4 + region as u32;
         point.z[0] = thermal;
-        if let (true, Region::TwoPhase, Some(at)) =
-            (self.full, region, self.curve().and_then(|c| c.at(thermal)))
+        if self.full
+            && region == Region::TwoPhase
+            && let Ok(phases) = self.on_curve(point.x[0], thermal)
         {
-            point.z[1..4].copy_from_slice(&[at.void_fraction(point.x[0]), at.vapour, at.dense]);
+            point.z[1..4].copy_from_slice(&phases);
         }
     }
 
