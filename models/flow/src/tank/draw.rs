@@ -8,7 +8,7 @@ use super::contents::{Contents, PUDDLE, Stream};
 use super::ramp;
 use super::valve::Valve;
 use super::vessel::Vessel;
-use crate::{GRAVITY, Region};
+use crate::{GRAVITY, Region, lesser};
 
 /// The distribution parameter `C₀` of a churning pool: the best estimate of the DIERS project
 /// (Fisher et al., Emergency Relief System Design Using DIERS Technology, 1992).
@@ -17,8 +17,8 @@ const DISTRIBUTION: f64 = 1.5;
 #[derive(Clone, Copy)]
 pub(super) enum Draw {
     Mixture,
-    Vapour,
-    Liquid,
+    /// Liquid while it fills more than this share of the vessel, and then vapour.
+    Mouth(f64),
     /// Vapour, with the liquid that boiling lifts to the top of a vessel of this mean cross-section.
     Top(f64),
 }
@@ -30,6 +30,8 @@ pub(super) struct Outflow<D> {
     pub enthalpy: D,
     /// The share of the pool's volume that its bubbles take.
     pub swell: D,
+    /// `ṁ c_p` of the vapour that passes the dry wall on its way from a pool to the top.
+    pub sweep: D,
 }
 
 /// A valve with the pressure behind it.
@@ -37,24 +39,43 @@ pub(super) struct Vent<'a> {
     pub fluid: &'a Fluid,
     pub valve: &'a Valve,
     pub back_pressure: f64,
+    pub time: f64,
 }
 
 impl Draw {
-    pub fn parameter() -> Parameter {
+    pub fn parameters() -> [Parameter; 2] {
         let about = "What leaves: all phases as they are mixed, one of them, or vapour with the \
                      liquid that boiling lifts to the top";
-        Parameter::choice("valve.draw", &["mixture", "vapour", "liquid", "top"], about)
-            .or("mixture")
+        let height = "When drawing liquid, the height of the mouth above the vessel's lowest \
+                      point, below which the liquid stays; 0 if left out";
+        [
+            Parameter::choice("valve.draw", &["mixture", "vapour", "liquid", "top"], about)
+                .or("mixture"),
+            Parameter::number("valve.height", "m", height).optional().at_least(0.0),
+        ]
     }
 
     pub fn new(values: &Values, vessel: Option<&Vessel>) -> Result<Self> {
-        Ok(match (values.text("valve.draw")?, vessel) {
-            ("vapour", _) => Self::Vapour,
-            ("liquid", _) => Self::Liquid,
-            ("top", Some(vessel)) => Self::Top(vessel.volume() / vessel.height()),
-            ("top", None) => {
-                let why = "drawing from the top needs `model.vessel` in place of the volume";
-                return Err(ModelError::parameter("valve.draw", why));
+        let refuse = |key: &str, why: &str| Err(ModelError::parameter(key, why));
+        // Any higher, and the flow would jump as the first bubble forms.
+        let highest = 1.0 - PUDDLE;
+        Ok(match (values.text("valve.draw")?, values.number("valve.height").ok(), vessel) {
+            ("vapour", None, _) => Self::Mouth(highest),
+            ("liquid", None, _) => Self::Mouth(0.0),
+            ("liquid", Some(height), Some(vessel)) if height <= vessel.height() => {
+                Self::Mouth(vessel.fill(height).min(highest))
+            }
+            ("liquid", _, Some(vessel)) => {
+                let why = format!("the vessel is only {} m high", vessel.height());
+                return refuse("valve.height", &why);
+            }
+            (_, Some(_), _) => {
+                let why = "a height needs `model.valve.draw = \"liquid\"` and `model.vessel`";
+                return refuse("valve.height", why);
+            }
+            ("top", _, Some(vessel)) => Self::Top(vessel.volume() / vessel.height()),
+            ("top", ..) => {
+                return refuse("valve.draw", "drawing from the top needs `model.vessel`");
             }
             _ => Self::Mixture,
         })
@@ -68,16 +89,21 @@ impl Draw {
             Self::Mixture => contents.mixture(),
             _ if contents.region == Region::SinglePhase => contents.mixture(),
             _ if !contents.has_surface() => contents.blend(vent.fluid, zero)?,
-            Self::Vapour => vent.stream(contents, -ramp(contents.void / PUDDLE) + 1.0)?,
-            Self::Liquid => vent.stream(contents, D::from(1.0))?,
+            Self::Mouth(fill) => {
+                let cover = lesser(-contents.void + (1.0 - fill), contents.liquid);
+                contents.blend(vent.fluid, ramp(cover / PUDDLE))?
+            }
             Self::Top(section) => {
                 let drift = *drift.insert(drift_flow(vent.fluid, contents, section));
                 vent.stream(contents, vent.carry_over(contents, drift)?)?
             }
         };
         let flow = vent.flow(&stream)?;
-        let swell = drift.map_or(zero, |drift| flow / (drift * 2.0 + flow * DISTRIBUTION));
-        Ok(Outflow { flow, enthalpy: stream.enthalpy, swell })
+        let [swell, sweep] = drift.map_or([zero; 2], |drift| {
+            let cp = vent.fluid.response(contents.vapour_density, contents.temperature).cp;
+            [flow / (drift * 2.0 + flow * DISTRIBUTION), flow * cp * contents.liquid_presence()]
+        });
+        Ok(Outflow { flow, enthalpy: stream.enthalpy, swell, sweep })
     }
 }
 
@@ -92,7 +118,7 @@ fn drift_flow<D: Real>(fluid: &Fluid, contents: &Contents<D>, section: f64) -> D
 
 impl Vent<'_> {
     fn flow<D: Real>(&self, stream: &Stream<D>) -> Result<D> {
-        self.valve.flow(self.fluid, stream, self.back_pressure.into())
+        self.valve.flow(self.fluid, stream, self.back_pressure.into(), self.time)
     }
 
     /// The stream with `liquid` of its mass as liquid, as long as there is enough of that.

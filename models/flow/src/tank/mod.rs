@@ -2,8 +2,11 @@
 
 mod contents;
 mod draw;
+mod inside;
+mod layers;
 mod nozzle;
 mod openings;
+mod schedule;
 mod transfer;
 mod valve;
 mod vessel;
@@ -16,6 +19,7 @@ use tieline_core::{
 use tieline_fluids::State;
 
 use self::contents::Contents;
+use self::inside::{Heat, Inside};
 use self::openings::Openings;
 use self::vessel::Vessel;
 use self::wall::Wall;
@@ -37,6 +41,7 @@ pub struct Tank {
     closure: Closure,
     start: State,
     volume: f64,
+    vessel: Option<Vessel>,
     openings: Openings,
     wall: Option<Wall>,
     ambient_temperature: f64,
@@ -47,7 +52,7 @@ impl Model for Tank {
     const ORDER: u32 = 2;
 
     fn describe() -> Description {
-        let volume = "The inner volume, unless `vessel` gives the dimensions";
+        let volume = "The inner volume, unless `vessel` gives both diameter and length";
         let conductance = "A conductance straight from the outside to the contents";
         Description::new(
             "tank",
@@ -73,9 +78,9 @@ impl Model for Tank {
     fn new(values: &Values) -> Result<Self> {
         let (closure, vessel) = (Closure::new(values)?, Vessel::new(values)?);
         let volume = match (values.number("volume").ok(), &vessel) {
+            (_, Some(vessel)) => vessel.volume(),
             (Some(volume), None) => volume,
-            (None, Some(vessel)) => vessel.volume(),
-            _ => {
+            (None, None) => {
                 let why = "a tank needs either `model.volume` or the dimensions in `model.vessel`";
                 return Err(ModelError::parameter("volume", why));
             }
@@ -85,10 +90,11 @@ impl Model for Tank {
         Ok(Self {
             start,
             volume,
-            openings: Openings::new(values, fluid, vessel.as_ref())?,
+            openings: Openings::new(values, fluid, volume, vessel.as_ref())?,
             wall: Wall::new(values, vessel.as_ref(), fluid, start.temperature)?,
             ambient_temperature: values.number("ambient.temperature")?,
             conductance: values.number("heat.conductance")?,
+            vessel,
             closure,
         })
     }
@@ -106,7 +112,7 @@ impl Model for Tank {
         let densest = reservoir.filter(|state| state.density > start.density).unwrap_or(start);
         let coldest = Variable::new("wall_temperature", "K").typical(start.temperature);
         let layout = self.closure.layout(layout, densest);
-        let workspace = layout.workspace + 1;
+        let workspace = layout.workspace + 2;
         self.openings
             .layout(layout.workspace(workspace))
             .properties(wall.map(|_| coldest.report_lowest()))
@@ -121,6 +127,7 @@ impl Model for Tank {
                 Output::new("mass_flow", "kg/s"),
             ])
             .outputs(reservoir.map(|_| Output::new("inflow", "kg/s")))
+            .outputs(self.vessel.as_ref().map(|_| Output::new("level", "m")))
             .outputs(wall.into_iter().flat_map(|_| Wall::columns()))
             .outputs([
                 Output::new("mass", "kg").role(Role::Invariant),
@@ -136,39 +143,42 @@ impl Model for Tank {
 
     fn rates<D: Real>(&self, at: &Block<D>, out: &mut Rates<D>) -> Result {
         let (fluid, contents) = (self.closure.fluid(), Contents::of(&self.closure, at)?);
-        let flows = self.openings.flows(fluid, at.mode(), &contents)?;
-        let [from_wall, into_wall] = match &self.wall {
+        let flows = self.openings.flows(fluid, at, &contents)?;
+        let (from_wall, into_wall) = match &self.wall {
             Some(wall) => {
-                wall.rates(at, &wall.inside(fluid, &contents, flows.out.swell, flows.jet)?, out)
+                let inside = Inside::new(&wall.face, fluid, &contents, flows.out.swell, flows.jet)?;
+                wall.rates(at, &inside, out)
             }
-            None => [D::from(0.0); 2],
+            None => (Heat::none(), D::from(0.0)),
         };
         let mass = flows.inflow - flows.out.flow;
-        let energy = flows.power_in - flows.out.flow * flows.out.enthalpy
+        let energy = flows.power_in
+            - flows.out.flow * flows.out.enthalpy
+            - from_wall.swept_out(flows.out.sweep)
             + (-contents.temperature + self.ambient_temperature) * self.conductance;
-        out.set([mass / self.volume, (energy + from_wall) / self.volume]);
+        out.set([mass / self.volume, (energy + from_wall.total()) / self.volume]);
         out.supply([mass, energy + into_wall]);
         Ok(())
     }
 
     fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
         // The engine evaluates the constraints once for each variable, and the wall has many.
-        if let (Some(wall), Some(slot)) = (&self.wall, workspace.last_mut()) {
-            *slot = wall.lowest_temperature(&blocks.block(0));
+        if let Some(slots) = workspace.last_chunk_mut() {
+            *slots = self.watched(&blocks.block(0))?;
         }
         self.closure.prepare(blocks, workspace)
     }
 
     fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
         self.closure.constraints(at, at.x_at(1), out)?;
-        if let Some(wall) = &self.wall {
-            let prepared = at.prepared().and_then(<[f64]>::last);
-            let lowest = prepared.map_or_else(|| wall.lowest_temperature(at), |&slot| slot.into());
-            out.property_at(CLOSURE_PROPERTIES, lowest);
+        let prepared = at.prepared().and_then(<[f64]>::last_chunk);
+        let [coldest, pressure] = prepared.map_or_else(|| self.watched(at), |slots| Ok(*slots))?;
+        if self.wall.is_some() {
+            out.property_at(CLOSURE_PROPERTIES, coldest.into());
         }
         if self.openings.can_shut() {
-            let guards = self.openings.guards(at.mode(), self.closure.pressure(at)?);
-            for (index, guard) in guards.into_iter().enumerate() {
+            for (index, guard) in self.openings.guards(at.mode(), pressure).into_iter().enumerate()
+            {
                 out.indicator_at(CLOSURE_GUARDS + index, guard.into());
             }
         }
@@ -190,14 +200,16 @@ impl Model for Tank {
     fn outputs(&self, at: &Block<f64>, out: &mut Outputs) -> Result {
         let (fluid, contents) = (self.closure.fluid(), Contents::of(&self.closure, at)?);
         let ([density, energy_density], phases) = (at.x(), self.closure.phases(at)?);
-        let flows = self.openings.flows(fluid, at.mode(), &contents)?;
+        let flows = self.openings.flows(fluid, at, &contents)?;
         let (mass, mut energy) = (density * self.volume, energy_density * self.volume);
         out.push([contents.pressure, contents.temperature, density, energy_density / density]);
         out.push([phases.vapour_fraction, phases.void_fraction, phases.solid_fraction * mass]);
         out.push([flows.out.flow]);
         out.push(self.openings.reservoir().map(|_| flows.inflow).as_slice());
+        out.push(self.vessel.as_ref().map(|vessel| vessel.level(1.0 - contents.void)).as_slice());
         if let Some(wall) = &self.wall {
-            out.push(wall.outputs(at, &wall.inside(fluid, &contents, flows.out.swell, flows.jet)?));
+            let inside = Inside::new(&wall.face, fluid, &contents, flows.out.swell, flows.jet)?;
+            out.push(wall.outputs(at, &inside));
             energy += wall.energy(at);
         }
         out.push([mass, energy]);
@@ -209,9 +221,17 @@ impl Model for Tank {
     }
 }
 
+impl Tank {
+    /// The wall's lowest temperature and the pressure, or zero for one that nothing watches.
+    fn watched<D: Real>(&self, at: &Block<D>) -> Result<[f64; 2]> {
+        let coldest = self.wall.as_ref().map_or(0.0, |wall| wall.lowest_temperature(at).re());
+        Ok([coldest, if self.openings.can_shut() { self.closure.pressure(at)? } else { 0.0 }])
+    }
+}
+
 /// Whether the case gives any key under `table`.
 fn has_table(values: &Values, table: &str) -> bool {
-    values.iter().any(|(key, _)| key.split_once('.').is_some_and(|(head, _)| head == table))
+    values.iter().any(|(key, _)| key.strip_prefix(table).is_some_and(|rest| rest.starts_with('.')))
 }
 
 /// Rises from 0 at `share = 0` to 1 at `share = 1`, with no kink.

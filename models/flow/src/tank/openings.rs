@@ -1,6 +1,8 @@
 //! The valve and the inlet together: their flows, and the modes in which they have shut.
 
-use tieline_core::{Indicator, Layout, ModelError, Parameter, Real, Result, Trigger, Values};
+use tieline_core::{
+    Block, Indicator, Layout, ModelError, Parameter, Real, Result, Trigger, Values,
+};
 use tieline_fluids::{Fluid, State};
 
 use super::contents::{Contents, Stream};
@@ -19,6 +21,7 @@ pub(super) struct Openings {
     ambient_pressure: f64,
     inlet: Option<(Valve, State)>,
     jet_diameter: f64,
+    volume: f64,
 }
 
 pub(super) struct Flows<D> {
@@ -34,33 +37,41 @@ pub(super) struct Flows<D> {
 impl Openings {
     pub fn parameters() -> Vec<Parameter> {
         let mut parameters = Vec::from(Valve::parameters("valve", "falls to"));
-        parameters.push(Draw::parameter());
+        parameters.extend(Draw::parameters());
         parameters.extend(state_parameters("reservoir", "the reservoir that feeds the inlet"));
         parameters.extend(Valve::parameters("inlet", "rises to"));
+        let follow =
+            "In place of `kv`, the pressures at `times` that the inlet makes the tank follow";
+        parameters.push(Parameter::list("inlet.tank_pressure", "Pa", follow).optional().positive());
         let jet =
-            "The bore at which the inflow enters and stirs the tank; the orifice's if left out";
+            "The bore of the jet with which the inflow stirs the tank; the vessel's if left out";
         parameters.push(Parameter::number("inlet.jet_diameter", "m", jet).optional().positive());
         parameters
     }
 
-    pub fn new(values: &Values, fluid: &Fluid, vessel: Option<&Vessel>) -> Result<Self> {
+    pub fn new(
+        values: &Values,
+        fluid: &Fluid,
+        volume: f64,
+        vessel: Option<&Vessel>,
+    ) -> Result<Self> {
         let fed = ["inlet", "reservoir"].iter().any(|table| super::has_table(values, table));
         let inlet = match Valve::new(values, "inlet")? {
             Some(inlet) => Some((inlet, read_state(fluid, values, "reservoir")?)),
             None if fed => {
-                let why =
-                    "filling from a reservoir needs `model.inlet.diameter` or `model.inlet.kv`";
+                let why = "filling needs `kv`, `diameter`, `mass_flow` or `tank_pressure` in `model.inlet`";
                 return Err(ModelError::parameter("inlet", why));
             }
             None => None,
         };
-        let jet = values.number("inlet.jet_diameter").or_else(|_| values.number("inlet.diameter"));
+        let jet = values.number("inlet.jet_diameter").ok().or(vessel.map(Vessel::diameter));
         Ok(Self {
             valve: Valve::new(values, "valve")?,
             draw: Draw::new(values, vessel)?,
             ambient_pressure: values.number("ambient.pressure")?,
             inlet,
-            jet_diameter: jet.ok().filter(|bore| *bore > 0.0).unwrap_or(f64::INFINITY),
+            jet_diameter: jet.unwrap_or(f64::INFINITY),
+            volume,
         })
     }
 
@@ -109,16 +120,16 @@ impl Openings {
     pub fn flows<D: Real>(
         &self,
         fluid: &Fluid,
-        mode: u32,
+        at: &Block<D>,
         contents: &Contents<D>,
     ) -> Result<Flows<D>> {
-        let zero = D::from(0.0);
+        let (zero, mode, time) = (D::from(0.0), at.mode(), at.time().re());
         let out = match self.valve.as_ref().filter(|_| mode & VALVE_SHUT == 0) {
             Some(valve) => {
-                let vent = Vent { fluid, valve, back_pressure: self.ambient_pressure };
+                let vent = Vent { fluid, valve, back_pressure: self.ambient_pressure, time };
                 self.draw.outflow(&vent, contents)?
             }
-            None => Outflow { flow: zero, enthalpy: zero, swell: zero },
+            None => Outflow { flow: zero, enthalpy: zero, swell: zero, sweep: zero },
         };
         let Some((inlet, reservoir)) = self.inlet.as_ref().filter(|_| mode & INLET_SHUT == 0)
         else {
@@ -131,7 +142,9 @@ impl Openings {
             enthalpy: reservoir.enthalpy().into(),
             region: Region::of_phase(reservoir.phase),
         };
-        let inflow = inlet.flow(fluid, &stream, contents.pressure)?;
+        let [pressure, signal_speed] = at.properties();
+        let capacity = signal_speed.powi(-2) * self.volume;
+        let inflow = inlet.inflow(fluid, &stream, [pressure, capacity], time)?;
         Ok(Flows {
             out,
             inflow,

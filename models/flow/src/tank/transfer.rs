@@ -67,11 +67,11 @@ impl<D: Real> Convection<D> {
     }
 }
 
-/// Nucleate boiling on a wall that is `ΔT` above the saturation temperature, by Cooper's correlation
-/// for a roughness of 1 µm (IChemE Symp. Ser. 86 (1984) 785), levelling off at Zuber's critical flux.
+/// Nucleate boiling on a wall that is `ΔT` above the saturation temperature, by Mostinski's
+/// correlation (Teploenergetika 4 (1963) 66), levelling off at Zuber's critical flux.
 ///
 /// ```text
-/// q = [55 p_r^0.12 (−log₁₀ p_r)^−0.55 M^−0.5 ΔT]^(1/0.33)      M in g/mol
+/// q = [0.00417 p_c^0.69 (1.8 p_r^0.17 + 4 p_r^1.2 + 10 p_r^10) ΔT]^(1/0.3)      p_c in kPa
 /// q_max = 0.131 Δh √ρ_g (σ g (ρ_l − ρ_g))^¼
 /// ```
 pub(super) struct Boiling<D> {
@@ -85,7 +85,8 @@ impl<D: Real> Boiling<D> {
     /// bubble point; and the limit vanishes at the critical pressure, so it has none there.
     pub fn new(fluid: &Fluid, contents: &Contents<D>) -> Option<Self> {
         let (curve, pressure) = (fluid.saturation()?, contents.pressure);
-        let reduced = Some(pressure / fluid.critical()?.pressure).filter(|p| p.re() < 1.0)?;
+        let critical = fluid.critical()?.pressure;
+        let reduced = Some(pressure / critical).filter(|p| p.re() < 1.0)?;
         let temperature = if contents.has_surface() {
             contents.temperature
         } else {
@@ -95,12 +96,10 @@ impl<D: Real> Boiling<D> {
         let at = curve.at_dual(temperature)?;
         let latent = (at.intercept + at.pressure) * (at.vapour.recip() - at.dense.recip());
         let buoyancy = fluid.surface_tension(temperature)? * (at.dense - at.vapour) * GRAVITY;
-        let molar_mass = 1e3 * fluid.constants().molar_mass;
         (buoyancy.re() > 0.0).then(|| Self {
             saturation_temperature: temperature,
-            factor: reduced.powf(0.12)
-                * (-reduced.log10()).powf(-0.55)
-                * (55.0 / molar_mass.sqrt()),
+            factor: (reduced.powf(0.17) * 1.8 + reduced.powf(1.2) * 4.0 + reduced.powi(10) * 10.0)
+                * (0.00417 * (1e-3 * critical).powf(0.69)),
             limit: latent * (at.vapour * buoyancy.sqrt()).sqrt() * 0.131,
         })
     }
@@ -111,7 +110,7 @@ impl<D: Real> Boiling<D> {
         if superheat.re() <= 0.0 {
             return D::from(0.0);
         }
-        let flux = (self.factor * superheat).powf(1.0 / 0.33);
+        let flux = (self.factor * superheat).powf(1.0 / 0.3);
         flux / ((flux / self.limit).powi(2) + 1.0).sqrt()
     }
 }

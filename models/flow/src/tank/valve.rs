@@ -7,9 +7,18 @@ use tieline_fluids::Fluid;
 
 use super::contents::Stream;
 use super::nozzle::{flux_per_root, gas_flux_per_root};
+use super::ramp;
+use super::schedule::Schedule;
+use crate::greater;
 
 /// The drop in pressure, relative to the back pressure, under which [`root`] leaves the square root.
 const CLOSING: f64 = 1e-5;
+/// The same drop under which a prescribed flow fades out.
+const STARVING: f64 = 1e-3;
+/// The time by which a tank follows a prescribed pressure, relative to the schedule's duration.
+const LAG: f64 = 1e-3;
+/// The keys that go with some laws only: an orifice takes the first three, and a schedule the last.
+const EXTRAS: [&str; 4] = ["discharge_coefficient", "expansion", "opening_time", "times"];
 
 enum Law {
     /// `ṁ = K_v √(ρ Δp)`
@@ -18,19 +27,27 @@ enum Law {
     Orifice(f64),
     /// The same with `G` from [`gas_flux_per_root`].
     GasOrifice(f64),
+    MassFlow(Schedule),
+    /// An inlet that makes the tank's pressure follow this: `ṁ = (V/c²) (p_set − p) / τ`.
+    Follow(Schedule),
 }
 
 pub(super) struct Valve {
     law: Law,
+    /// The area grows in proportion to the time until this.
+    opening_time: f64,
     /// The tank's pressure at which it shuts for good.
     pub shut_pressure: Option<f64>,
 }
 
 impl Valve {
     /// The keys under `table`. `passes` is how the pressure comes to the one that shuts it.
-    pub fn parameters(table: &str, passes: &str) -> [Parameter; 5] {
+    pub fn parameters(table: &str, passes: &str) -> [Parameter; 8] {
         let number = |name: &str, unit, about: &str| {
             Parameter::number(&format!("{table}.{name}"), unit, about).optional()
+        };
+        let list = |name: &str, unit, about: &str| {
+            Parameter::list(&format!("{table}.{name}"), unit, about).optional()
         };
         let expansion = "The orifice's equation: the real fluid's isentrope if left out, or the usual one for gases, to which a discharge coefficient may have been fitted";
         let shut = format!("The {table} shuts for good once the tank's pressure {passes} this");
@@ -48,49 +65,89 @@ impl Valve {
             .at_most(1.0),
             Parameter::choice(&format!("{table}.expansion"), &["real", "ideal-gas"], expansion)
                 .optional(),
+            list("mass_flow", "kg/s", "In place of `kv`, a prescribed flow, or one for each time")
+                .at_least(0.0),
+            list("times", "s", "The times of prescribed values, which are linear in between"),
+            number("opening_time", "s", "The time from 0 s over which it opens; 0 if left out")
+                .at_least(0.0),
             number("shut_pressure", "Pa", &shut).positive(),
         ]
     }
 
-    /// `None` if the case gives it no size.
+    /// `None` if the case has none of its keys.
     pub fn new(values: &Values, table: &str) -> Result<Option<Self>> {
-        let number = |name: &str| values.number(&format!("{table}.{name}")).ok();
+        let key = |name: &str| format!("{table}.{name}");
+        let given = |name: &&str| values.get(&key(name)).is_some();
         let refuse =
             |why: &str| Err(ModelError::parameter(table, format!("`model.{table}` {why}")));
-        let shut_pressure = number("shut_pressure");
-        let expansion = values.text(&format!("{table}.expansion")).ok();
-        let law = match (number("kv"), number("diameter"), number("discharge_coefficient")) {
-            (Some(_), Some(_), _) => return refuse("takes `kv` or `diameter`, not both"),
-            (_, None, Some(_)) => return refuse("has a discharge coefficient but no `diameter`"),
-            (_, None, _) if expansion.is_some() => {
-                return refuse("has an expansion but no `diameter`");
+        let schedule = |name| Schedule::new(values, table, name);
+        let laws: Vec<_> =
+            ["kv", "diameter", "mass_flow", "tank_pressure"].into_iter().filter(given).collect();
+        let (law, extras): (_, &[&str]) = match laws[..] {
+            [] if EXTRAS.iter().any(given) || given(&"shut_pressure") => {
+                return refuse("needs `kv`, `diameter` or `mass_flow`");
             }
-            (Some(kv), None, None) => Law::Coefficient(kv),
-            (None, Some(bore), discharge) => {
-                let law =
-                    if expansion == Some("ideal-gas") { Law::GasOrifice } else { Law::Orifice };
-                law(discharge.unwrap_or(1.0) * FRAC_PI_4 * bore * bore)
+            [] => return Ok(None),
+            ["kv"] => (Law::Coefficient(values.number(&key("kv"))?), &EXTRAS[2..3]),
+            ["diameter"] => {
+                let discharge = values.number(&key("discharge_coefficient")).unwrap_or(1.0);
+                let area = discharge * FRAC_PI_4 * values.number(&key("diameter"))?.powi(2);
+                let ideal = matches!(values.text(&key("expansion")), Ok("ideal-gas"));
+                (if ideal { Law::GasOrifice(area) } else { Law::Orifice(area) }, &EXTRAS[..3])
             }
-            (None, None, None) if shut_pressure.is_none() => return Ok(None),
-            (None, None, None) => return refuse("needs `kv` or `diameter`"),
+            ["mass_flow"] => (Law::MassFlow(schedule("mass_flow")?), &EXTRAS[3..]),
+            [name] => match schedule(name)? {
+                pressures if pressures.duration() > 0.0 => (Law::Follow(pressures), &EXTRAS[3..]),
+                _ => return refuse("needs `tank_pressure` at two `times` or more"),
+            },
+            [one, other, ..] => return refuse(&format!("takes `{one}` or `{other}`, not both")),
         };
-        Ok(Some(Self { law, shut_pressure }))
+        if let Some(extra) = EXTRAS.into_iter().filter(given).find(|name| !extras.contains(name)) {
+            return refuse(&format!("has `{extra}`, which does not go with `{}`", laws[0]));
+        }
+        let opening_time = values.number(&key("opening_time")).unwrap_or(0.0);
+        Ok(Some(Self {
+            law,
+            opening_time,
+            shut_pressure: values.number(&key("shut_pressure")).ok(),
+        }))
     }
 
     /// kg/s, and zero unless `back` is the lower pressure.
-    pub fn flow<D: Real>(&self, fluid: &Fluid, from: &Stream<D>, back: D) -> Result<D> {
+    pub fn flow<D: Real>(&self, fluid: &Fluid, from: &Stream<D>, back: D, time: f64) -> Result<D> {
         let drop = from.pressure - back;
-        let (Law::Coefficient(area) | Law::Orifice(area) | Law::GasOrifice(area)) = self.law;
-        if !(drop.re() > 0.0 && area > 0.0) {
+        if drop.re() <= 0.0 {
             return Ok(D::from(0.0));
         }
-        let per_root = match self.law {
-            Law::Coefficient(_) => from.density.sqrt(),
-            Law::Orifice(_) => flux_per_root(fluid, from, back)?,
-            Law::GasOrifice(_) => gas_flux_per_root(fluid, from, back),
+        let (per_root, area) = match self.law {
+            Law::Coefficient(area) => (from.density.sqrt(), area),
+            Law::Orifice(area) if area > 0.0 => (flux_per_root(fluid, from, back)?, area),
+            Law::GasOrifice(area) => (gas_flux_per_root(fluid, from, back), area),
+            Law::MassFlow(ref flow) => return Ok(starved(drop, back) * flow.at(time)),
+            Law::Orifice(_) | Law::Follow(_) => return Ok(D::from(0.0)),
         };
-        Ok(per_root * root(drop, back * CLOSING) * area)
+        let open = if time < self.opening_time { (time / self.opening_time).max(0.0) } else { 1.0 };
+        Ok(per_root * root(drop, back * CLOSING) * (area * open))
     }
+
+    /// The same into a tank at the pressure `tank`, which holds `capacity` more kg for each Pa.
+    pub fn inflow<D: Real>(
+        &self,
+        fluid: &Fluid,
+        from: &Stream<D>,
+        [tank, capacity]: [D; 2],
+        time: f64,
+    ) -> Result<D> {
+        let Law::Follow(pressures) = &self.law else { return self.flow(fluid, from, tank, time) };
+        let shortfall = greater(-tank + pressures.at(time), D::from(0.0));
+        let wanted = capacity * shortfall / (LAG * pressures.duration());
+        Ok(wanted * starved(from.pressure - tank, tank))
+    }
+}
+
+/// The share of a prescribed flow that a drop in pressure can still drive.
+fn starved<D: Real>(drop: D, back: D) -> D {
+    ramp(drop / (back * STARVING))
 }
 
 /// `√drop` above `width`, and below it the cubic that meets it smoothly and has no slope at zero.

@@ -30,8 +30,12 @@ impl Vessel {
     pub fn parameters() -> [Parameter; 4] {
         let size = |key, about| Parameter::number(key, "m", about).optional();
         [
-            size("vessel.diameter", "The bore, in place of the volume").positive(),
-            size("vessel.length", "The inner length of the cylindrical part").at_least(0.0),
+            size("vessel.diameter", "The bore of a cylindrical vessel").positive(),
+            size(
+                "vessel.length",
+                "The inner length of its cylindrical part, in place of the volume",
+            )
+            .at_least(0.0),
             Parameter::choice(
                 "vessel.orientation",
                 &["vertical", "horizontal"],
@@ -58,7 +62,17 @@ impl Vessel {
             Ok("hemispherical") => radius,
             _ => 0.0,
         };
-        let length = values.number("vessel.length")?;
+        let length = match (values.number("vessel.length"), values.number("volume")) {
+            (Ok(length), Err(_)) => length,
+            (Err(_), Ok(volume)) => volume / (PI * radius * radius) - 4.0 / 3.0 * depth,
+            _ => {
+                let why = "a vessel needs either `model.vessel.length` or `model.volume`";
+                return Err(ModelError::parameter("vessel", why));
+            }
+        };
+        if length < 0.0 {
+            return Err(ModelError::parameter("volume", "the vessel's two ends alone hold more"));
+        }
         if length + depth == 0.0 {
             let why = "a vessel with flat ends needs a length above zero";
             return Err(ModelError::parameter("vessel.length", why));
@@ -73,6 +87,35 @@ impl Vessel {
 
     pub fn height(&self) -> f64 {
         if self.vertical { self.length + 2.0 * self.depth } else { 2.0 * self.radius }
+    }
+
+    pub fn diameter(&self) -> f64 {
+        2.0 * self.radius
+    }
+
+    /// The share of the volume that lies below `level`.
+    pub fn fill(&self, level: f64) -> f64 {
+        let Self { radius, length, depth, .. } = *self;
+        // The two ends together are a spheroid, which fills as a sphere does.
+        let spheroid = |share: f64| share * share * (3.0 - 2.0 * share);
+        let (cylinder, ends) = if self.vertical {
+            let straight = (level - depth).clamp(0.0, length);
+            (straight, if depth > 0.0 { spheroid(0.5 * (level - straight) / depth) } else { 0.0 })
+        } else {
+            let angle = 2.0 * (1.0 - level / radius).clamp(-1.0, 1.0).acos();
+            (length * (angle - angle.sin()) / TAU, spheroid(0.5 * level / radius))
+        };
+        (PI * radius * radius * cylinder + 2.0 * self.end_volume() * ends) / self.volume()
+    }
+
+    /// The inverse of [`Self::fill`], by bisection.
+    pub fn level(&self, fill: f64) -> f64 {
+        let (mut low, mut high) = (0.0, self.height());
+        for _ in 0..50 {
+            let middle = 0.5 * (low + high);
+            *(if self.fill(middle) < fill { &mut low } else { &mut high }) = middle;
+        }
+        if fill < 1.0 { low } else { self.height() }
     }
 
     fn end_volume(&self) -> f64 {
@@ -131,11 +174,10 @@ impl Vessel {
             // `arc` is the wetted share of the circumference.
             let segment = |arc: f64| arc - (TAU * arc).sin() / TAU;
             let level = |arc: f64| 0.5 * (1.0 - (PI * arc).cos());
-            let fill = |arc: f64| {
-                let dished = level(arc).powi(2) * (3.0 - 2.0 * level(arc));
-                (1.0 - 2.0 * in_end) * segment(arc) + 2.0 * in_end * dished
-            };
-            let wetted = |arc: f64| if in_end > 0.0 { level(arc) } else { segment(arc) };
+            let fill = |arc: f64| self.fill(level(arc) * self.height());
+            // Exact for flat ends and hemispheres, and within 1 % between them.
+            let bulge = self.depth / self.radius;
+            let wetted = |arc: f64| bulge * level(arc) + (1.0 - bulge) * segment(arc);
             for [a, b] in slices(bands) {
                 let (fills, share) = ((fill(a), fill(b)), 2.0 * (wetted(b) - wetted(a)));
                 patches.extend([shell(b - a, fills), end(share, 0.5 * (ends[0] + ends[1]), fills)]);

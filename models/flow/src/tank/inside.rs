@@ -1,0 +1,135 @@
+//! The fluid's side of the wall: how much of each patch is wetted, and the heat that it gives.
+
+use tieline_core::{Real, Result};
+use tieline_fluids::Fluid;
+
+use super::contents::Contents;
+use super::ramp;
+use super::transfer::{Boiling, Convection};
+use super::vessel::Patch;
+use crate::Region;
+
+/// What the case says of the inner face. A coefficient that it leaves out comes from correlations.
+pub(super) struct Face {
+    pub height: f64,
+    pub dry_coefficient: Option<f64>,
+    pub wetted_coefficient: Option<f64>,
+}
+
+/// The fluid's side at one instant.
+pub(super) struct Inside<D> {
+    temperature: D,
+    /// The share of the vessel up to the liquid's surface.
+    fill: D,
+    /// How far what is below that surface counts as liquid.
+    presence: D,
+    dry: Film<D>,
+    wetted: Film<D>,
+    boiling: Option<Boiling<D>>,
+}
+
+/// What the wall gives to the fluid, in W.
+pub(super) struct Heat<D> {
+    wetted: D,
+    dry: D,
+    /// W/K
+    dry_conductance: D,
+}
+
+enum Film<D> {
+    Given(f64),
+    Correlated(Convection<D>),
+}
+
+impl<D: Real> Inside<D> {
+    /// `swell` is the bubbles' share of the pool, and `jet` the inflow over its diameter.
+    pub fn new(
+        face: &Face,
+        fluid: &Fluid,
+        contents: &Contents<D>,
+        swell: D,
+        jet: D,
+    ) -> Result<Self> {
+        let (temperature, zero, one) = (contents.temperature, D::from(0.0), D::from(1.0));
+        let (fill, presence) = match (contents.region, fluid.critical()) {
+            _ if contents.has_surface() => {
+                ((-contents.void + 1.0) / (-swell + 1.0), contents.liquid_presence())
+            }
+            // Around the critical point a liquid turns into a gas with no event, so by degrees.
+            (Region::SinglePhase, Some(critical)) => {
+                let dense = ramp((contents.density / critical.density - 1.0) * 100.0);
+                (one, dense * ramp((-temperature / critical.temperature + 1.01) * 100.0))
+            }
+            _ => (zero, zero),
+        };
+        let film = |given: Option<f64>, density| match given {
+            Some(coefficient) => Ok(Film::Given(coefficient)),
+            None => {
+                Convection::new(fluid, density, temperature, face.height, jet).map(Film::Correlated)
+            }
+        };
+        let wet = presence.re() > 0.0;
+        let boils = wet && face.wetted_coefficient.is_none();
+        Ok(Self {
+            temperature,
+            fill,
+            presence,
+            dry: film(face.dry_coefficient, contents.vapour_density)?,
+            wetted: film(
+                if wet { face.wetted_coefficient } else { Some(0.0) },
+                contents.liquid_density,
+            )?,
+            boiling: boils.then(|| Boiling::new(fluid, contents)).flatten(),
+        })
+    }
+
+    pub fn wetted_share(&self, patch: &Patch) -> D {
+        let (low, high) = patch.fills;
+        ramp((self.fill - low) / (high - low)) * self.presence
+    }
+
+    /// From a patch whose inner face has this temperature.
+    pub fn heat(&self, patch: &Patch, face: D) -> Heat<D> {
+        let (wetted, excess) = (self.wetted_share(patch), face - self.temperature);
+        let coefficient = |film: &Film<D>| match film {
+            Film::Given(coefficient) => D::from(*coefficient),
+            Film::Correlated(convection) => convection.coefficient(excess),
+        };
+        let mut heat = Heat::none();
+        if wetted.re() < 1.0 {
+            heat.dry_conductance = (-wetted + 1.0) * coefficient(&self.dry) * patch.inner_area;
+            heat.dry = heat.dry_conductance * excess;
+        }
+        if wetted.re() > 0.0 {
+            let boiled = self.boiling.as_ref().map_or(D::from(0.0), |boiling| boiling.flux(face));
+            heat.wetted = wetted * (coefficient(&self.wetted) * excess + boiled) * patch.inner_area;
+        }
+        heat
+    }
+}
+
+impl<D: Real> Heat<D> {
+    pub fn none() -> Self {
+        Self { wetted: D::from(0.0), dry: D::from(0.0), dry_conductance: D::from(0.0) }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.wetted += other.wetted;
+        self.dry += other.dry;
+        self.dry_conductance += other.dry_conductance;
+    }
+
+    pub fn total(&self) -> D {
+        self.wetted + self.dry
+    }
+
+    /// What leaves as the superheat `θ` of vapour that sweeps the dry wall with `ṁ c_p = sweep`,
+    /// and so boils nothing. A stirred headspace has `ṁ c_p θ = Q_dry − K_dry θ`.
+    pub fn swept_out(&self, sweep: D) -> D {
+        if sweep.re() > 0.0 && self.dry.re() > 0.0 {
+            self.dry * sweep / (sweep + self.dry_conductance)
+        } else {
+            D::from(0.0)
+        }
+    }
+}

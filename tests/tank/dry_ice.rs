@@ -1,0 +1,86 @@
+//! The paper's tank with 1 bar outside: to the triple point, and through it.
+
+use crate::{Run, TIGHT, assert_near, example, formulations, reference};
+
+#[track_caller]
+fn assert_matches_the_reference(settings: &[&str]) -> Run {
+    let run = Run::new(&example("tank-1-bar"), &[settings, &[TIGHT]].concat());
+    let error = run.distance(&reference("tank-dry-ice"));
+    assert!(error < 1e-5, "{settings:?}: {error:e}");
+    let modes = ["two-phase", "triple-point", "solid-vapour", "single-phase"];
+    assert_eq!(run.events.texts("to"), modes, "{settings:?}");
+    for (time, exact) in run.events.numbers("time")[1..].iter().zip([1944.889, 2103.408, 2705.002])
+    {
+        assert!((time - exact).abs() < 0.01, "{settings:?}: {time}");
+    }
+    run
+}
+
+#[test]
+fn every_closure_and_treatment_matches_the_reference() {
+    formulations().for_each(|settings| drop(assert_matches_the_reference(&settings)));
+    insta::assert_snapshot!(assert_matches_the_reference(&[]).digest(8));
+}
+
+#[test]
+fn every_adaptive_method_matches_the_reference() {
+    for method in ["tsit45", "bdf", "tr-bdf2", "esdirk34"] {
+        for [closure, treatment] in formulations() {
+            assert_matches_the_reference(&[&format!("solver.method={method}"), closure, treatment]);
+        }
+    }
+}
+
+#[test]
+fn the_papers_fixed_steps_pass_the_triple_point() {
+    for [closure, treatment] in formulations() {
+        let [coarse, fine] = ["solver.dt=1", "solver.dt=0.125"].map(|step| {
+            let euler = ["solver.method=euler", step, "solver.events=after-step"];
+            let run =
+                Run::new(&example("tank-1-bar"), &[&euler[..], &[closure, treatment]].concat());
+            run.distance(&reference("tank-dry-ice"))
+        });
+        assert!(fine < 0.5 * coarse && fine < 0.01, "{closure}, {treatment}: {coarse}, {fine}");
+    }
+}
+
+#[test]
+fn with_no_solid_the_run_stops_at_the_triple_point_and_says_so() {
+    for [closure, treatment] in formulations() {
+        let run = Run::new(&example("tank-triple-point"), &[closure, treatment]);
+        assert_eq!(run.summary["status"], "stopped");
+        let message = run.summary["message"].as_str().unwrap();
+        assert!(message.contains("triple point") && message.contains("no solid"), "{message}");
+        assert!((run.last("time") - 1944.889).abs() < 0.01, "{closure}, {treatment}");
+        assert_near(run.last("temperature"), 216.592, 1e-9);
+    }
+}
+
+#[test]
+fn another_fluid_stops_at_its_own_triple_point() {
+    let case = "model = { name = 'tank', fluid = 'N2', volume = 0.01, ambient.pressure = 1e3, \
+                initial = { temperature = 90, vapour_fraction = 0.05 }, \
+                valve = { diameter = 0.005, draw = 'vapour' } }\ntime.end = 1e4";
+    let run = Run::new(case, &[]);
+    assert_eq!(run.summary["status"], "stopped");
+    assert_near(run.last("temperature"), 63.151, 1e-6);
+}
+
+/// Drawing vapour at the triple point freezes `Δh_vap / Δh_fus` kilograms for each that boils.
+#[test]
+fn venting_vapour_freezes_the_pool_in_the_ratio_of_the_latent_heats() {
+    let settings = [
+        "model.initial={ temperature = 217, vapour_fraction = 0.001 }",
+        "model.valve.draw=vapour",
+        "model.heat.conductance=0",
+        "time.end=2000",
+    ];
+    let run = Run::new(&example("tank-1-bar"), &settings);
+    let mut rows = run.rows(["mass", "solid_mass", "vapour_fraction"]);
+    rows.retain(|[_, solid, _]| *solid > 0.0);
+    let (first, last) = (rows[0], rows[rows.len() - 1]);
+    let condensed = |[mass, _, vapour]: [f64; 3]| mass * (1.0 - vapour);
+    // Span and Wagner's table has 350.38 kJ/kg, and Jäger and Span take 8875 J/mol.
+    let ratio = 350.38e3 / (8875.0 / 0.0440098);
+    assert_near((last[1] - first[1]) / (condensed(first) - condensed(last)), ratio, 1e-4);
+}

@@ -1,0 +1,128 @@
+//! Seeded random tanks of CO2: they run down to the ambient pressure, and conserve.
+
+use fastrand::Rng;
+use tieline_fluids::Fluid;
+
+use crate::{CLOSURES, Run, TREATMENTS, assert_near, example, formulations};
+
+fn between(rng: &mut Rng, low: f64, high: f64) -> f64 {
+    low * (high / low).powf(rng.f64())
+}
+
+/// A state between 1 and 300 bar and 220 and 400 K that is not solid. Every third one lies on an
+/// isentrope that passes within 1 K of the critical point, and often within microkelvins.
+fn start(seed: u64, rng: &mut Rng) -> String {
+    let co2 = Fluid::named("CO2").unwrap();
+    let mut draw = || match seed % 3 {
+        0 => {
+            let reach = between(rng, 1e-6, 1.0);
+            let mut offset = |size: f64| size * reach * (2.0 * rng.f64() - 1.0);
+            let near = co2.flash_density_temperature(467.6 + offset(70.0), 304.1282 + offset(1.0));
+            let near = near.ok()?;
+            co2.flash_pressure_entropy(between(rng, near.pressure, 300e5), near.entropy).ok()
+        }
+        1 if rng.bool() => {
+            co2.flash_temperature_quality(between(rng, 220.0, 304.0), rng.f64()).ok()
+        }
+        _ => {
+            let pressure = 1e5 + 299e5 * rng.f64().powi(2);
+            co2.flash_pressure_temperature(pressure, between(rng, 220.0, 400.0)).ok()
+        }
+    };
+    let state = std::iter::repeat_with(&mut draw).flatten().next().unwrap();
+    format!("{{ density = {}, temperature = {} }}", state.density, state.temperature)
+}
+
+/// A vessel of any shape and draw, whose valve has time to empty it.
+fn case(seed: u64) -> String {
+    let rng = &mut Rng::with_seed(seed);
+    let initial = start(seed, rng);
+    let (diameter, length) = (between(rng, 0.1, 2.0), between(rng, 0.3, 6.0));
+    let bore = diameter * between(rng, 0.01, 0.1);
+    let end = 0.3 * length * (diameter / bore).powi(2);
+    let mut pick = |choices: &[&'static str]| choices[rng.usize(..choices.len())];
+    let orientation = pick(&["vertical", "horizontal"]);
+    let ends = pick(&["flat", "ellipsoidal", "hemispherical"]);
+    let draw = pick(&["mixture", "vapour", "liquid", "top"]);
+    let heat = pick(&[
+        "",
+        "heat.conductance = 1",
+        "wall = { thickness = 0.01, bands = 4, outer_coefficient = 10 }",
+        "wall = { thickness = 0.03, bands = 2, conductivity = 16, nodes = 3 }",
+    ]);
+    let size =
+        if rng.bool() { format!("diameter = {bore}") } else { format!("kv = {}", bore * bore) };
+    format!(
+        "time.end = {end}
+         solver.max_steps = 100000
+         [model]
+         name = 'tank'
+         fluid = 'CO2'
+         initial = {initial}
+         vessel = {{ diameter = {diameter}, length = {length}, orientation = '{orientation}', ends = '{ends}' }}
+         valve = {{ {size}, draw = '{draw}' }}
+         {heat}"
+    )
+}
+
+/// What is wrong with one tank, under a closure and a treatment of its own.
+fn failure(seed: u64) -> Option<String> {
+    let settings = [CLOSURES[seed as usize % 2], TREATMENTS[seed as usize % 5]];
+    let cause = match Run::attempt(&case(seed), &settings) {
+        Err(error) => error,
+        Ok(run) => {
+            // `exchange` conserves energy only as closely as it integrates.
+            let tolerance = if settings[1].ends_with("exchange") { 1e-4 } else { 1e-10 };
+            let masses = run.column("mass");
+            let falls = masses.windows(2).all(|pair| pair[1] <= pair[0] * (1.0 + 1e-7));
+            if run.summary["status"] == "completed" && run.drift() < tolerance && falls {
+                return None;
+            }
+            format!("{}, drift {:e}, mass falls: {falls}", run.summary["status"], run.drift())
+        }
+    };
+    Some(format!("seed {seed} {settings:?}\n{}\n{cause}", case(seed)))
+}
+
+fn check(seeds: impl Iterator<Item = u64> + Clone) {
+    let count = seeds.clone().count();
+    let failures: Vec<_> = seeds.filter_map(failure).collect();
+    assert!(failures.is_empty(), "{} of {count} failed:\n{}", failures.len(), failures.join("\n"));
+}
+
+#[test]
+fn random_tanks_run_and_conserve() {
+    check(0..20);
+}
+
+/// Each of these passes within microkelvins of the critical point, and once failed there.
+#[test]
+fn tanks_pass_through_the_tip_of_the_dome() {
+    check([39, 63, 87, 153, 189, 309, 414, 969].into_iter());
+    let case = example("tank");
+    let start = "model.initial={ density = 467.6, temperature = 304.1282 }";
+    let runs = formulations().map(|both| Run::new(&case, &[&both[..], &[start]].concat()));
+    let solved = Run::new(&case, &[start]);
+    runs.for_each(|run| assert!(run.distance(&solved.series) < 1e-4));
+}
+
+#[test]
+fn the_treatments_converge_to_one_solution() {
+    for seed in 30..34 {
+        let case = case(seed);
+        let end = Run::new(&case, &[]).last("time");
+        // While it still flows: a tank at rest has forgotten how it got there.
+        let end = format!("time.end={}", 0.05 * end);
+        let runs = TREATMENTS.map(|treatment| Run::new(&case, &[treatment, &end, crate::TIGHT]));
+        for run in &runs[1..] {
+            assert_near(run.last("pressure"), runs[0].last("pressure"), 1e-6);
+            assert_near(run.last("mass"), runs[0].last("mass"), 1e-6);
+        }
+    }
+}
+
+#[test]
+#[ignore = "a soak of 1000 tanks, which takes minutes"]
+fn soak() {
+    check(0..1000);
+}
