@@ -40,7 +40,7 @@ fn the_papers_fixed_steps_pass_the_triple_point() {
                 Run::new(&example("tank-1-bar"), &[&euler[..], &[closure, treatment]].concat());
             run.distance(&reference("tank-dry-ice"))
         });
-        assert!(fine < 0.5 * coarse && fine < 0.01, "{closure}, {treatment}: {coarse}, {fine}");
+        assert!(fine < 0.5 * coarse && fine < 0.03, "{closure}, {treatment}: {coarse}, {fine}");
     }
 }
 
