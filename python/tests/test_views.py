@@ -58,7 +58,7 @@ def test_a_sweep_has_a_dimension_for_each_axis():
     heights = sweep.to_xarray()["final.height"]
     assert dict(heights.sizes) == {"row": 2, "solver.method": 2, "time.end": 3}
     assert heights.sel({"row": 1, "solver.method": "bdf", "time.end": 0.5}) == pytest.approx(5.75)
-    assert len(sweep.plot("final.height").axes) == 3
+    assert [len(panel.collections) for panel in sweep.plot("final.height").axes] == [2, 2]
 
 
 def svg_text(svg):

@@ -68,24 +68,40 @@ def families(table: Table, x: str, names: Sequence[str], title: str, keys: list[
             style = f"{'os^Dv'[rank // 10 % 5]}-C{rank % 10}"
             panel.plot(across[rows], values[rows], style, markersize=4, label=_text(family))
         panel.set(xlabel=label, ylabel=heading)
-        if ((values > 0) & (across > 0)).any():
+        if (drawn := (values > 0) & (across > 0)).any():
             panel.set(xscale="log", yscale="log")
-            panel.tick_params(which="minor", labelbottom=np.nanmax(across) < 4 * np.nanmin(across))
+            if across[drawn].max() < 100 * across[drawn].min():
+                # Whole decades alone would leave one label, or none.
+                ticker = require("matplotlib.ticker", "plot")
+                panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+                panel.xaxis.set_major_formatter("{x:g}")
+                panel.xaxis.set_minor_formatter(ticker.NullFormatter())
     _legend(figure, panels[0])
     return figure
 
 
 def scatter(table: Table, keys: Sequence[str], names: Sequence[str], title: str) -> Figure:
-    """A row of panels for each of `names`, with a panel for each of `keys`."""
+    """A row of panels for each of `names`, with a panel for each of `keys`.
+
+    Of several keys, the one with the fewest values gives the colours instead, if they are few.
+    """
+    kinds = {key: [_told(table, key, row) for row in range(table.rows)] for key in keys}
+    hue = min(keys, key=lambda key: len(set(kinds[key])))
+    coloured = len(keys) > 1 and len(set(kinds[hue])) <= LEGEND
+    labels = np.array(kinds[hue] if coloured else [""] * table.rows)
+    keys = [key for key in keys if key != hue or not coloured]
     columns = [_readable(table, name) for name in names]
-    figure, panels = _panels(len(names) * len(keys), len(keys), title)
+    figure, panels = _panels(len(names) * len(keys), len(keys) if len(keys) > 1 else 3, title)
     for rank, panel in enumerate(panels):
         values, heading = columns[rank // len(keys)]
         across, label = _readable(table, keys[rank % len(keys)])
-        panel.scatter(across, values, s=18 if table.rows < 100 else 5, alpha=0.7, linewidths=0)
+        for kind in dict.fromkeys(labels):
+            rows, size = labels == kind, 24 if table.rows < 100 else 6
+            panel.scatter(across[rows], values[rows], size, linewidths=0, label=_text(kind))
         panel.set(xlabel=label, ylabel=heading if rank % len(keys) == 0 else "")
         if across.dtype.kind == "f" and 0 < 1000 * across.min() <= across.max():
             panel.set_xscale("log")
+    _legend(figure, panels[0])
     return figure
 
 
@@ -149,7 +165,9 @@ def _told(table: Table, key: str, row: int) -> str:
     value = table[key][row]
     if isinstance(value, str):
         return value
-    return "" if np.isnan(value) else f"{key.partition('.')[2]} {value:g}"
+    unit = table.units.get(key, "")
+    value, unit = (value / 1e5, "bar") if unit == "Pa" else (value, unit)
+    return "" if np.isnan(value) else f"{key.partition('.')[2]} {value:g} {unit}".rstrip()
 
 
 def _text(text: str) -> str:

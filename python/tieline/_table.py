@@ -42,7 +42,7 @@ class Table(Mapping[str, NDArray[Any]]):
         self._columns: dict[str, NDArray[Any]] = {}
         self.units = {}
         for name, unit, values in columns:
-            # A model may name an output as one of tieline's own columns.
+            # A model may give two outputs one name.
             while name in self._columns:
                 name += "_"
             array = (
@@ -104,7 +104,7 @@ class Table(Mapping[str, NDArray[Any]]):
         lines = self._excerpt()
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ("  ".join(map(str.rjust, line, widths)) for line in lines)
-        return "\n".join([*text, f"{self.rows} rows, {len(self)} columns"])
+        return "\n".join([*text, self._size()])
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
@@ -112,8 +112,11 @@ class Table(Mapping[str, NDArray[Any]]):
 
         header, *lines = self._excerpt(rows=30, columns=40)
         body = "".join(row(line, "td") for line in lines)
-        size = f"<p>{self.rows} rows, {len(self)} columns</p>"
+        size = f"<p>{self._size()}</p>"
         return f"<table><thead>{row(header, 'th')}</thead><tbody>{body}</tbody></table>{size}"
+
+    def _size(self) -> str:
+        return f"{self.rows} row{'s' * (self.rows != 1)}, {len(self)} columns"
 
     def _excerpt(self, rows: int = 12, columns: int = 6) -> list[list[str]]:
         def cell(value: object) -> str:
