@@ -141,6 +141,7 @@ fn bad_input_is_refused_before_anything_is_written() {
         (&["--vary", "model.height"], "KEY=VALUE"),
         (&["--vary", "model.height="], "empty"),
         (&["--vary", "model.height=1 K,2 K"], "length"),
+        (&["--vary", "model.height=10,20,30 cm"], "only some of the values have a unit"),
         (&["--vary", "model.height=-1,-2"], "at least 0"),
         (&["--vary", "solver.method=rk5"], "`rk4`"),
         (&["--vary", "plugins=a,b"], "cannot vary"),

@@ -5,6 +5,7 @@ use toml::Value;
 
 use crate::table::{Cell, Heading};
 use crate::text::same_name;
+use crate::units::number::Style;
 use crate::units::{self, rounded};
 use crate::{Case, Catalog, Result, Table, engine_keys, find_model, suggestion};
 
@@ -95,8 +96,18 @@ impl<'a> Keys<'a> {
         let refuse =
             |message: &str| self.case.error(place, format!("`{}`: {message}", parameter.key));
         let numeric = matches!(parameter.kind, Kind::Number | Kind::Integer);
-        let mut values = Vec::new();
-        for item in items(listed) {
+        let (items, mut values) = (items(listed), Vec::new());
+        // In `10,20,30 L` the unit is meant for all, and in `31,4 L` the comma is a decimal one.
+        let bare = items
+            .iter()
+            .any(|item| !item.is_str() && number(item, parameter).is_some_and(|x| x != 0.0));
+        let has_unit =
+            |text: &str| units::read(text, &parameter.unit, Style::POINT).is_ok_and(|read| read.1);
+        if listed.is_str() && bare && items.iter().filter_map(Value::as_str).any(has_unit) {
+            let error = refuse("only some of the values have a unit");
+            return Err(error.with_help("give each value its unit, or none; write a half as 0.5"));
+        }
+        for item in items {
             match item.as_str().filter(|_| numeric) {
                 Some(text) if text.contains(':') => {
                     values.extend(range(text, parameter).map_err(|error| refuse(error.message()))?);
