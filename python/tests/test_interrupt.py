@@ -1,4 +1,4 @@
-"""Ctrl-C and the GIL. Each piece of work here would take many minutes if it were not stopped."""
+"""Ctrl-C and the GIL. Each piece of work here would take far too long if it were not stopped."""
 
 import signal
 import subprocess
@@ -69,7 +69,7 @@ def test_the_packages_command_ends_in_good_order():
 
 
 def test_a_run_that_progress_ends_resumes_to_the_same_bits():
-    overrides = {"solver.method": "rk4", "solver.dt": 0.02}
+    overrides = {"solver.method": "rk4", "solver.dt": 0.005}
 
     def stop(done, total):
         assert threading.current_thread() is threading.main_thread() and total == 2160

@@ -20,7 +20,7 @@ def processes():
 def test_every_executor_gives_the_bits_of_the_command():
     vary = {"model.initial.pressure": "70 bar:130 bar:5", "model.volume": ["-1 L", "10 L", 0.03]}
     flags = [f"--vary=model.initial.pressure={vary['model.initial.pressure']}"]
-    command("sweep", TANK, "--out", "command", *flags, "--vary=model.volume=-1 L,10 L,0.03")
+    command("sweep", TANK, "--out", "command", *flags, "--vary=model.volume=-1 L,10 L,30 L")
     local = tieline.sweep(TANK, vary=vary)
     assert_same_bits(local.table, "command/sweep.csv")
     assert local.failed.rows == 5 and "greater than 0" in local.failed["message"][0]

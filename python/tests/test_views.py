@@ -49,6 +49,9 @@ def test_a_pipe_is_a_grid_of_time_and_position():
     assert len(result["mass"]) == 5 and len(result["velocity"]) == 150
     assert [len(panel.lines) for panel in result.plot().axes] == [3] * 6
     assert len(result.plot("pressure", table="probes").axes[0].lines) == 2
+    twice = tieline.run(TUBE, {"model.cells": 20, "output": {"probes": [9, 9, 5], "every": 0.1}})
+    assert dict(twice.to_xarray("probes").sizes) == {"time": 3, "x": 3}
+    assert list(result)[:3] == ["time", "x", "pressure"] and "mass" in result
     assert result.plot("mass").axes[0].get_xlabel() == "time [s]"
 
 

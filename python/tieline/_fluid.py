@@ -180,7 +180,7 @@ def _numbers(name: str, values: ArrayLike) -> Array:
         if hasattr(values, "magnitude") or hasattr(values, "unit"):
             raise TypeError("a quantity of another library would lose its unit; give SI numbers")
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "fiu":
             return array.astype(np.float64, copy=False)

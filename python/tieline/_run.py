@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -111,8 +112,8 @@ class Result:
         main = self._table(None)
         return self.series[name] if name not in main and name in self.series else main[name]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._table(None) or name in self.series
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self._table(None), *self.series]))
 
     def to_pandas(self, table: str | None = None) -> pandas.DataFrame:
         """A table, by default the main one, as a data frame with `attrs["units"]`."""
@@ -125,7 +126,7 @@ class Result:
         if name == "series":
             data = dataset(chosen, {"time": chosen["time"]})
         elif name in ("profiles", "probes"):
-            position, width = list(chosen)[1], _width(chosen)
+            position, width = list(chosen)[1], self._width(name)
             axes = {"time": chosen["time"][::width], position: chosen[position][:width]}
             data = dataset(chosen, axes)
             places = chosen[position].reshape(-1, width)
@@ -159,21 +160,20 @@ class Result:
         return f"<Result {title!r}: {self.status} at {time:g} s in {steps} steps; {tables}>"
 
     def _main(self) -> str:
-        profiles = self.tables.get("profiles")
-        return "profiles" if profiles is not None and _width(profiles) > 1 else "series"
+        return "profiles" if "profiles" in self.tables and self._width("profiles") > 1 else "series"
+
+    def _width(self, name: str) -> int:
+        """The number of rows that each time has in the profiles or the probes."""
+        if name == "probes":
+            return len(self.summary["case"]["output"]["probes"])
+        times = self.profiles["time"]
+        return int(np.searchsorted(times, times[0], side="right")) if len(times) else 1
 
     def _table(self, name: str | None) -> Table:
         name = name or self._main()
         if name not in self.tables:
             raise InputError(f"this run has no {name}; its tables are {', '.join(self.tables)}")
         return self.tables[name]
-
-
-def _width(table: Table) -> int:
-    """The number of rows that each time has."""
-    position = table[list(table)[1]]
-    again = (table["time"][1:] != table["time"][:1]) | (position[1:] == position[:1])
-    return 1 + int(again.argmax()) if again.any() else max(table.rows, 1)
 
 
 def _result(raw: _native._Results) -> Result:

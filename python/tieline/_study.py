@@ -8,16 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from numpy.typing import NDArray
-
 from . import _case, _native, _plot
 from ._case import Case, Overrides, Path, Plugins
 from ._errors import conclude
 from ._progress import Progress, reporting
-from ._table import Table
+from ._table import Runs, Table
 
 if TYPE_CHECKING:
-    import pandas
     import xarray
     from matplotlib.figure import Figure
 
@@ -95,33 +92,15 @@ def converge(
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(Runs):
     """The results of `compare` or `converge`. `study["error"]` is a column of its table."""
 
-    title: str
-    table: Table
-    """A row for each run, as `compare.csv` or `converge.csv`."""
     about: list[tuple[str, str]]
     """How the error was measured, as labels with texts."""
     findings: list[tuple[str, str]]
     """What follows from the table, such as the observed order."""
     figures: dict[str, str]
     """The command's plots as SVG, by name."""
-
-    @property
-    def units(self) -> dict[str, str]:
-        """The unit of each quantity in the table."""
-        return self.table.units
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.table[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.table
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """The table as a data frame, with the units in `attrs["units"]`."""
-        return self.table.to_pandas()
 
     def to_xarray(self) -> xarray.Dataset:
         """The table as a dataset along `row`."""

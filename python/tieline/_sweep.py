@@ -21,7 +21,7 @@ from ._case import Case, Overrides, Path, Plugins
 from ._errors import InputError, RunError, conclude
 from ._progress import Progress, reporting
 from ._study import Values
-from ._table import Table, dataset
+from ._table import Runs, Table, dataset
 
 if TYPE_CHECKING:
     import pandas
@@ -99,36 +99,18 @@ def sweep(
 
 
 @dataclass(frozen=True, repr=False)
-class Sweep:
+class Sweep(Runs):
     """The results of a sweep. `sweep["final.pressure"]` is a column of its table."""
 
-    title: str
-    table: Table
-    """A row for each case, as `sweep.csv`."""
     varied: list[str]
     """The keys that vary."""
     grid: dict[str, int]
     """The number of values of each key that is an axis of the grid."""
 
     @property
-    def units(self) -> dict[str, str]:
-        """The unit of each quantity in the table."""
-        return self.table.units
-
-    @property
     def failed(self) -> Table:
         """The rows of the cases that failed, with their reasons in `message`."""
         return self.table.where(self["status"] == "failed")
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.table[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.table
-
-    def to_pandas(self) -> pandas.DataFrame:
-        """The table as a data frame, with the units in `attrs["units"]`."""
-        return self.table.to_pandas()
 
     def to_xarray(self) -> xarray.Dataset:
         """A dataset with a dimension for each key of the grid, after `row` for a list of cases."""

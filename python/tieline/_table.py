@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -127,6 +128,30 @@ class Table(Mapping[str, NDArray[Any]]):
         header = [f"{n} [{self.units[n] or '-'}]" if n in self.units else n for n in names]
         lines = [["…" if i is None else cell(self[name][i]) for name in names] for i in shown]
         return [line + ["…"] * (len(self) > columns) for line in [header, *lines]]
+
+
+@dataclass(frozen=True, repr=False)
+class Runs:
+    """A table with a row for each of many runs. Indexing gives its columns."""
+
+    title: str
+    table: Table
+    """As the command's CSV file."""
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each quantity in the table."""
+        return self.table.units
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.table[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.table)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """The table as a data frame, with the units in `attrs["units"]`."""
+        return self.table.to_pandas()
 
 
 def dataset(table: Table, axes: Mapping[str, NDArray[Any]]) -> xarray.Dataset:

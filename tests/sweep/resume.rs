@@ -9,11 +9,11 @@ use crate::{scratch, sweep};
 
 const GRID: [&str; 6] = [
     "--vary",
-    "model.initial.pressure=70 bar:130 bar:400",
+    "model.initial.pressure=70 bar:130 bar:1000",
     "--set",
     "time.end=60",
     "--threads",
-    "2",
+    "1",
 ];
 
 /// Starts the sweep, and sends it a signal as soon as it has stored more outcomes.
@@ -40,11 +40,11 @@ fn a_sweep_survives_every_signal() {
 
     interrupt(&scratch, "INT").exits(1, &["interrupted after", "same command"]);
     let table = scratch.csv("out/sweep.csv");
-    assert!(table.texts("status")[0] == "completed" && table.texts("status")[399] == "pending");
+    assert!(table.texts("status")[0] == "completed" && table.texts("status")[999] == "pending");
     assert_eq!(interrupt(&scratch, "KILL").status, None);
     assert!(!scratch.path("out/sweep.csv").exists(), "the older table is left");
     // A bad sector in one line, and a kill in the middle of another.
-    let journal = scratch.read("out/sweep.journal").replacen("\"case\":1,", "\"case\":399,", 1);
+    let journal = scratch.read("out/sweep.journal").replacen("\"case\":1,", "\"case\":999,", 1);
     scratch.write("out/sweep.journal", journal + "0badc0de {\"outcome\":{\"ca");
     interrupt(&scratch, "TERM").exits(1, &["done already", "interrupted after"]);
 
@@ -55,7 +55,7 @@ fn a_sweep_survives_every_signal() {
     sweep(&scratch, "tank.toml", &[&same[..], &["--resume"]].concat()).exits(0, &["done already"]);
     assert!(scratch.read("out/sweep.csv") == scratch.read("whole/sweep.csv"));
     let outcomes = scratch.read("out/sweep.journal").matches("\"outcome\"").count();
-    assert_eq!(outcomes, 401, "only the spoiled case is run twice");
+    assert_eq!(outcomes, 1001, "only the spoiled case is run twice");
 }
 
 #[test]
