@@ -5,7 +5,8 @@ import importlib
 import json
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence, Sized
+from typing import Any
 
 from common import Row, cargo_bench
 
@@ -25,21 +26,20 @@ def states() -> list[tuple[float, float, float]]:
     return found
 
 
-def nanoseconds(one_pass: Callable[[], object], repeats: int = 7) -> float:
-    """The time per state of the quickest pass over all states."""
+def nanoseconds(one_pass: Callable[[], Sized], repeats: int = 7) -> float:
+    """The time per result of the quickest pass."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
-        one_pass()
-        times.append(time.perf_counter() - start)
-    return 1e9 * min(times) / len(states())
+        count = len(one_pass())
+        times.append((time.perf_counter() - start) / count)
+    return 1e9 * min(times)
 
 
-def coolprop_flash() -> float:
-    """The nanoseconds of one density-energy flash through CoolProp's low-level interface."""
+def coolprop_flash(points: Sequence[tuple[float, float]]) -> float:
+    """The nanoseconds of one flash of (density, energy) through CoolProp's low-level interface."""
     update, pair = coolprop.AbstractState("HEOS", "CO2").update, coolprop.DmassUmass_INPUTS
-    points = states()
-    return nanoseconds(lambda: [update(pair, density, energy) for density, _, energy in points])
+    return nanoseconds(lambda: [update(pair, density, energy) for density, energy in points])
 
 
 def teqp_derivatives() -> tuple[float, float]:
@@ -49,26 +49,24 @@ def teqp_derivatives() -> tuple[float, float]:
     arithmetic, show what Python and the binding cost.
     """
     teqp, numpy = (importlib.import_module(name) for name in ("teqp", "numpy"))
-    fraction = numpy.array([1.0])
+    one = numpy.array([1.0])
     points = [(temperature, density / 0.0440098) for density, temperature, _ in states()]
-    times = []
-    for model in (
-        teqp.build_multifluid_model(["CarbonDioxide"], teqp.get_datapath()),
-        teqp.make_model({"kind": "vdW1", "model": {"a": 0.36, "b": 1e-6}}),
-    ):
-        calls = (model.get_Ar02n, model.get_Ar20n, model.get_Ar11)
-        times.append(
-            nanoseconds(
-                lambda calls=calls: [call(t, n, fraction) for t, n in points for call in calls]  # type: ignore[misc]
-            )
+
+    def timed(model: Any) -> float:
+        first, second, mixed = model.get_Ar02n, model.get_Ar20n, model.get_Ar11
+        return nanoseconds(
+            lambda: [(first(t, n, one), second(t, n, one), mixed(t, n, one)) for t, n in points]
         )
-    return times[0], times[1]
+
+    real = teqp.build_multifluid_model(["CarbonDioxide"], teqp.get_datapath())
+    return timed(real), timed(teqp.make_model({"kind": "vdW1", "model": {"a": 0.36, "b": 1e-6}}))
 
 
 def rows() -> Iterator[Row]:
     """The two ratios."""
     ours = cargo_bench("fluids", json.dumps(states()))
-    flash, (whole, calls) = coolprop_flash(), teqp_derivatives()
+    flash = coolprop_flash([(density, energy) for density, _, energy in states()])
+    whole, calls = teqp_derivatives()
     detail = f"{ours['flash']:.0f} ns against {flash:.0f}; {ours['two_phase']:.0%} two-phase"
     yield Row("CoolProp / ours: flash with no guess", flash / ours["flash"], detail, at_least=50)
     detail = f"{ours['kernel']:.1f} ns against {whole:.0f}, less {calls:.0f} for the calls"

@@ -27,7 +27,10 @@ fn main() -> Result<(), Box<dyn Error>> {
         fluid.flash_density_energy_batch(&density, &energy).into_iter().zip(&temperature)
     {
         let state = state?;
-        assert!((state.temperature / expected - 1.0).abs() < 1e-8, "{state:?} is not at {expected}");
+        assert!(
+            (state.temperature / expected - 1.0).abs() < 1e-8,
+            "{state:?} is not at {expected}"
+        );
         two_phase += f64::from(state.phase == Phase::TwoPhase) / states.len() as f64;
     }
     let mut jets = vec![Jet::default(); states.len()];

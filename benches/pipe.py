@@ -40,9 +40,10 @@ def tube(tieline: Path) -> Iterator[Row]:
         SECOND_ORDER,
     )
     commands = [Command(tieline, TUBE, settings) for settings in variants]
-    before = coolprop_flash()
     solve, stabilize, sloshing, full, muscl = best(commands, 9)
-    flash = min(before, coolprop_flash())
+    # CoolProp flashes the tube's own final states.
+    states = list(zip(solve.profile["density"], solve.profile["specific_energy"], strict=True))
+    flash = coolprop_flash(states[::4])
     for name, run, target in (
         ("tube, solve", solve, 400),
         ("tube, stabilize", stabilize, 600),

@@ -52,7 +52,9 @@ fn steps_of_the_pipe_allocate_nothing() {
     let entry = Catalog::built_in().unwrap().model("hem-pipe", &mut Vec::new()).unwrap();
     for (closure, reconstruction) in [("reduced", "none"), ("full", "muscl")] {
         let mut values = Values::defaults(entry.description());
-        for (key, text) in [("fluid", "CO2"), ("closure", closure), ("reconstruction", reconstruction)] {
+        for (key, text) in
+            [("fluid", "CO2"), ("closure", closure), ("reconstruction", reconstruction)]
+        {
             values.set(key, Value::Text(text.into()));
         }
         // Gas on the left, and liquid with vapour on the right, at nearly one pressure.

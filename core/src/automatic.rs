@@ -7,8 +7,8 @@ use num_dual::{Dual64, HyperDual64, HyperHyperDual64};
 use crate::block::Counts;
 use crate::writer::Target;
 use crate::{
-    Batch, BatchRates, Blocks, Constraints, Layout, Model, ModelError, Outcome, Outputs, Point,
-    Real, Result, System, Table, Totals, Values,
+    Batch, BatchConstraints, BatchRates, Blocks, Layout, Model, ModelError, Outcome, Outputs,
+    Point, Real, Result, System, Table, Totals, Values,
 };
 
 /// A [`Model`] as a [`System`]: it writes the loops over blocks and seeds the dual numbers.
@@ -57,13 +57,32 @@ impl<M: Model> Automatic<M> {
         Blocks::new(batch, Counts { properties: 0, ..self.counts })
     }
 
-    fn prepare(&self, batch: &Batch, workspace: &mut [f64]) -> Result<bool> {
-        let wanted = batch.order == 0 && self.layout.workspace > 0;
-        if wanted {
-            let workspace = &mut workspace[..batch.targets.len() * self.layout.workspace];
+    /// The same, with what the model prepares if the call is in plain numbers.
+    #[inline(always)]
+    fn prepared<'a, D: Real>(
+        &self,
+        batch: &Batch<'a>,
+        workspace: &'a mut [f64],
+    ) -> Result<Blocks<'a, D>> {
+        let (mut blocks, share) = (self.variables(batch), self.layout.workspace);
+        if batch.order == 0 && share > 0 {
+            let workspace = &mut workspace[..batch.targets.len() * share];
             self.model.prepare(&self.variables(batch), workspace)?;
+            blocks.prepared = Some((workspace, share));
         }
-        Ok(wanted)
+        Ok(blocks)
+    }
+
+    #[inline(always)]
+    fn constraints_into<D: Real>(
+        &self,
+        blocks: &Blocks<D>,
+        stride: usize,
+        target: Target,
+    ) -> Result {
+        let (counts, number) = (self.counts, PhantomData);
+        let mut out = BatchConstraints { target, counts, stride, blocks: blocks.range(), number };
+        self.model.constraints_batch(blocks, &mut out)
     }
 
     fn constraints_as<D: Real>(
@@ -72,17 +91,8 @@ impl<M: Model> Automatic<M> {
         out: &mut [f64],
         workspace: &mut [f64],
     ) -> Result {
-        let prepared = self.prepare(batch, workspace)?;
-        let (blocks, share) = (self.variables::<D>(batch), self.layout.workspace);
-        let (counts, stride) = (self.counts, batch.out_stride);
-        for (lane, index) in blocks.range().enumerate() {
-            let mut at = blocks.block(index);
-            at.prepared = prepared.then(|| &workspace[lane * share..][..share]);
-            let target = Target::Planes(out);
-            let mut out = Constraints { target, counts, stride, lane, number: PhantomData };
-            self.model.constraints(&at, &mut out).map_err(|error| error.in_block(index))?;
-        }
-        Ok(())
+        let blocks = self.prepared::<D>(batch, workspace)?;
+        self.constraints_into(&blocks, batch.out_stride, Target::Planes(out))
     }
 
     fn rates_as<D: Real>(&self, batch: &Batch, out: &mut [f64], totals: &mut Totals) -> Result {
@@ -115,28 +125,25 @@ impl<M: Model> System for Automatic<M> {
         jacobian: &mut [f64],
         workspace: &mut [f64],
     ) -> Result<bool> {
-        let prepared = self.prepare(batch, workspace)?;
-        let (blocks, share) = (self.variables::<Dual64>(batch), self.layout.workspace);
+        let mut blocks = self.prepared::<Dual64>(batch, workspace)?;
         let (counts, stride) = (self.counts, batch.out_stride);
-        for (lane, index) in blocks.range().enumerate() {
-            let mut at = blocks.block(index);
-            at.prepared = prepared.then(|| &workspace[lane * share..][..share]);
-            // A macro, so that each pass is compiled without what it does not store.
-            macro_rules! pass {
-                ($seed:expr, $values:expr) => {{
-                    at.seed = Some($seed);
-                    let column = &mut jacobian[$seed * counts.algebraic * stride..];
-                    let target = Target::Column { column, values: $values };
-                    let mut out = Constraints { target, counts, stride, lane, number: PhantomData };
-                    self.model.constraints(&at, &mut out).map_err(|e| e.in_block(index))?;
-                }};
-            }
-            pass!(0, Some(&mut *out));
-            let columns = counts.differential + self.layout.active(at.mode());
-            for seed in 1..columns + usize::from(!self.layout.steady_constraints) {
-                let seed = if seed == columns { counts.variables() } else { seed };
-                pass!(seed, None);
-            }
+        // A macro, so that each pass is compiled without what it does not store.
+        macro_rules! pass {
+            ($seed:expr, $values:expr) => {{
+                blocks.seed = Some($seed);
+                let column = &mut jacobian[$seed * counts.algebraic * stride..];
+                self.constraints_into(&blocks, stride, Target::Column { column, values: $values })?;
+            }};
+        }
+        pass!(0, Some(out));
+        let active = match counts.algebraic {
+            few @ (0 | 1) => few,
+            _ => batch.modes.iter().map(|&mode| self.layout.active(mode)).max().unwrap_or(0),
+        };
+        let columns = counts.differential + active;
+        for seed in 1..columns + usize::from(!self.layout.steady_constraints) {
+            let seed = if seed == columns { counts.variables() } else { seed };
+            pass!(seed, None);
         }
         Ok(true)
     }

@@ -41,6 +41,10 @@ pub struct Blocks<'a, D> {
     first_block: usize,
     targets: (usize, usize),
     counts: Counts,
+    /// The inputs are plain numbers, and this one (counting `x, z, t`) has derivative 1.
+    pub(crate) seed: Option<usize>,
+    /// The workspace, and each block's share of it.
+    pub(crate) prepared: Option<(&'a [f64], usize)>,
     number: PhantomData<D>,
 }
 
@@ -49,7 +53,8 @@ impl<'a, D: Real> Blocks<'a, D> {
     pub(crate) fn new(batch: &Batch<'a>, counts: Counts) -> Self {
         let Batch { time, values, modes, stride, first_block, .. } = *batch;
         let targets = (batch.targets.start, batch.targets.end);
-        Self { time, values, modes, stride, first_block, targets, counts, number: PhantomData }
+        let (seed, prepared, number) = (None, None, PhantomData);
+        Self { time, values, modes, stride, first_block, targets, counts, seed, prepared, number }
     }
 
     /// The indices of the blocks to compute.
@@ -63,7 +68,13 @@ impl<'a, D: Real> Blocks<'a, D> {
     pub fn block(&self, index: usize) -> Block<'a, D> {
         let lane = index.wrapping_sub(self.first_block);
         assert!(lane < self.modes.len(), "block {index} is outside the declared stencil");
-        Block { blocks: *self, lane, seed: None, prepared: None }
+        Block { blocks: *self, lane }
+    }
+
+    /// What [`Model::prepare`](crate::Model::prepare) left for the blocks to compute, if it ran.
+    #[inline(always)]
+    pub fn prepared(&self) -> Option<&'a [f64]> {
+        self.prepared.map(|(workspace, _)| workspace)
     }
 
     /// The modes of the blocks `range`.
@@ -76,10 +87,24 @@ impl<'a, D: Real> Blocks<'a, D> {
     /// through `x`, `z` and the properties. A loop over it can be vectorised.
     #[inline(always)]
     pub fn row(&self, row: usize, range: Range<usize>) -> impl Fn(usize) -> D + use<'a, D> {
-        let start = (row << D::ORDER) * self.stride + range.start - self.first_block;
-        let (values, stride) = (&self.values[start..], self.stride);
+        let (seed, stride) = (self.seed, self.stride);
+        let plane = if seed.is_some() { row } else { row << D::ORDER };
+        let values = &self.values[plane * stride + range.start - self.first_block..];
         let real = &values[..range.len()];
-        move |i| D::from_components(|c| if c == 0 { real[i] } else { values[c * stride + i] })
+        #[inline(always)]
+        move |i| match seed {
+            Some(seed) => seeded(real[i], seed == row),
+            None => D::from_components(|c| if c == 0 { real[i] } else { values[c * stride + i] }),
+        }
+    }
+    /// [`Self::row`] of one algebraic variable.
+    #[inline(always)]
+    pub fn algebraic_row(
+        &self,
+        index: usize,
+        range: Range<usize>,
+    ) -> impl Fn(usize) -> D + use<'a, D> {
+        self.row(self.counts.differential + index, range)
     }
 }
 
@@ -102,16 +127,13 @@ impl<'a> Blocks<'a, f64> {
 pub struct Block<'a, D> {
     blocks: Blocks<'a, D>,
     lane: usize,
-    /// The inputs are plain numbers, and this one (counting `x, z, t`) has derivative 1.
-    pub(crate) seed: Option<usize>,
-    pub(crate) prepared: Option<&'a [f64]>,
 }
 
 impl<'a, D: Real> Block<'a, D> {
     /// The time in s.
     #[inline(always)]
     pub fn time(&self) -> D {
-        match self.seed {
+        match self.blocks.seed {
             Some(seed) => seeded(self.blocks.time[0], seed == self.blocks.counts.variables()),
             None => load(self.blocks.time, 0, 1, 0),
         }
@@ -181,13 +203,14 @@ impl<'a, D: Real> Block<'a, D> {
     /// This block's share of what [`Model::prepare`](crate::Model::prepare) left, if it ran.
     #[inline(always)]
     pub fn prepared(&self) -> Option<&'a [f64]> {
-        self.prepared
+        let (workspace, share) = self.blocks.prepared?;
+        Some(&workspace[(self.lane - self.blocks.targets.0) * share..][..share])
     }
 
     #[inline(always)]
     fn input(&self, row: usize) -> D {
         let Blocks { values, stride, .. } = self.blocks;
-        match self.seed {
+        match self.blocks.seed {
             Some(seed) => seeded(values[row * stride + self.lane], seed == row),
             None => load(values, row, stride, self.lane),
         }

@@ -30,4 +30,4 @@ pub use num_dual::{self, DualNum, DualStruct};
 pub use number::Real;
 pub use parameter::{Description, Kind, Parameter, Value, Values};
 pub use system::{Batch, Outcome, Point, System, Totals};
-pub use writer::{BatchRates, Constraints, Outputs, Rates};
+pub use writer::{BatchConstraints, BatchRates, Constraints, Outputs, Rates};

@@ -1,8 +1,8 @@
 //! The trait that a model's author implements.
 
 use crate::{
-    BatchRates, Block, Blocks, Constraints, Description, Layout, Outcome, Outputs, Point, Rates,
-    Real, Result, Table, Values,
+    BatchConstraints, BatchRates, Block, Blocks, Constraints, Description, Layout, Outcome,
+    Outputs, Point, Rates, Real, Result, Table, Values,
 };
 
 /// A model's physics, stated once and generic over the number type.
@@ -95,6 +95,20 @@ pub trait Model: Sized + Send + Sync + 'static {
     /// [`Block::prepared`]. It is used only where the engine wants nothing but values and first
     /// derivatives of `g`.
     fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
+        Ok(())
+    }
+
+    /// [`Self::constraints`] for many blocks. Override it to work along rows, which vectorises.
+    #[inline(always)]
+    fn constraints_batch<D: Real>(
+        &self,
+        blocks: &Blocks<D>,
+        out: &mut BatchConstraints<D>,
+    ) -> Result {
+        for block in blocks.range() {
+            self.constraints(&blocks.block(block), &mut out.block(block))
+                .map_err(|error| error.in_block(block))?;
+        }
         Ok(())
     }
 

@@ -1,10 +1,83 @@
 //! Where a model puts its results.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use crate::block::Counts;
 use crate::number::{load, store};
 use crate::{Real, Totals};
+
+/// Receives the constraints, properties and indicators of a range of blocks.
+///
+/// Each `_row` method sets one result in all the blocks, from the offset into their range.
+#[derive(Debug)]
+pub struct BatchConstraints<'a, D> {
+    pub(crate) target: Target<'a>,
+    pub(crate) counts: Counts,
+    pub(crate) stride: usize,
+    pub(crate) blocks: Range<usize>,
+    pub(crate) number: PhantomData<D>,
+}
+
+impl<D: Real> BatchConstraints<'_, D> {
+    /// The receiver for the block with this index.
+    #[inline(always)]
+    pub fn block(&mut self, index: usize) -> Constraints<'_, D> {
+        let target = match &mut self.target {
+            Target::Planes(planes) => Target::Planes(planes),
+            Target::Column { column, values } => {
+                Target::Column { column, values: values.as_deref_mut() }
+            }
+        };
+        let Self { counts, stride, number, .. } = *self;
+        Constraints { target, counts, stride, lane: index - self.blocks.start, number }
+    }
+
+    /// Sets the residual of one constraint.
+    #[inline(always)]
+    pub fn residual_row(&mut self, index: usize, residual: impl Fn(usize) -> D) {
+        assert!(index < self.counts.algebraic, "the model sets more constraints than it declares");
+        self.write(self.counts.properties + index, &residual);
+        if let Target::Column { column, .. } = &mut self.target {
+            fill(&mut column[index * self.stride..][..self.blocks.len()], 1, &residual);
+        }
+    }
+
+    /// Sets one property.
+    #[inline(always)]
+    pub fn property_row(&mut self, index: usize, property: impl Fn(usize) -> D) {
+        assert!(index < self.counts.properties, "the model sets more properties than it declares");
+        self.write(index, &property);
+    }
+
+    /// Sets one indicator.
+    #[inline(always)]
+    pub fn indicator_row(&mut self, index: usize, indicator: impl Fn(usize) -> D) {
+        assert!(index < self.counts.indicators, "the model sets more indicators than it declares");
+        self.write(self.counts.properties + self.counts.algebraic + index, &indicator);
+    }
+
+    #[inline(always)]
+    fn write(&mut self, row: usize, result: &impl Fn(usize) -> D) {
+        let (planes, order) = match &mut self.target {
+            Target::Planes(planes) => (planes, D::ORDER),
+            Target::Column { values: Some(values), .. } => (values, 0),
+            Target::Column { values: None, .. } => return,
+        };
+        for component in 0..1 << order {
+            let start = ((row << order) + component) * self.stride;
+            fill(&mut planes[start..][..self.blocks.len()], component, result);
+        }
+    }
+}
+
+/// Writes one component of each result.
+#[inline(always)]
+fn fill<D: Real>(plane: &mut [f64], component: usize, result: &impl Fn(usize) -> D) {
+    for (offset, slot) in plane.iter_mut().enumerate() {
+        *slot = result(offset).component(component);
+    }
+}
 
 /// Receives one block's constraints, properties and indicators.
 #[derive(Debug)]
@@ -124,19 +197,11 @@ impl<'a, D: Real> BatchRates<'a, D> {
 
     /// Sets the rate of variable `row` in the blocks `range`, from the offset into that range.
     #[inline(always)]
-    pub fn set_row(
-        &mut self,
-        row: usize,
-        range: std::ops::Range<usize>,
-        rate: impl Fn(usize) -> D,
-    ) {
+    pub fn set_row(&mut self, row: usize, range: Range<usize>, rate: impl Fn(usize) -> D) {
         assert!(row < self.rows, "the model sets more rates than it has differential variables");
         for component in 0..1 << D::ORDER {
             let start = ((row << D::ORDER) + component) * self.stride + range.start;
-            let plane = &mut self.planes[start - self.first_block..][..range.len()];
-            for (offset, slot) in plane.iter_mut().enumerate() {
-                *slot = rate(offset).component(component);
-            }
+            fill(&mut self.planes[start - self.first_block..][..range.len()], component, &rate);
         }
     }
 }

@@ -39,6 +39,7 @@ impl Progress {
             ),
             ("supplies", self.y[shape.supply()..].to_vec()),
             ("modes", engine.modes().map(f64::from).collect()),
+            ("curvatures", engine.curvatures()),
             ("sides", self.watch.sides.clone()),
             ("step_control", vec![self.memory.step, self.memory.error]),
             ("last_samples", self.sampler.last.to_vec()),
@@ -80,6 +81,9 @@ impl Progress {
         }
         engine.set_modes(&modes);
         engine.restore(self.time, &mut self.y).map_err(|error| misfit(error.message()))?;
+        if checkpoint.arrays.contains_key("curvatures") {
+            engine.set_curvatures(array("curvatures", shape.blocks * shape.nz)?);
+        }
         self.watch.rearm(engine);
         self.watch.sides = array("sides", self.watch.sides.len())?.clone();
         let (control, last) = (array("step_control", 2)?, array("last_samples", 2)?);

@@ -71,7 +71,7 @@ impl Context {
         }
     }
 
-    // A tile's rows: x, z, properties, g, indicators, the correction, the sensitivities.
+    // A tile's rows: x, z, properties, g, indicators, the correction, the sensitivities, the curvature.
 
     #[inline]
     pub fn residual_row(&self) -> usize {
@@ -93,6 +93,12 @@ impl Context {
     #[inline]
     pub fn sensitivity_row(&self, column: usize) -> usize {
         self.correction_row() + self.shape.nz * (1 + column)
+    }
+
+    /// The rows of the [curvature](super::predictor) of `z`.
+    #[inline]
+    pub fn curvature_row(&self) -> usize {
+        self.sensitivity_row(self.shape.nx + 1)
     }
 
     /// The columns of the sensitivities that can be other than zero.
@@ -140,6 +146,9 @@ pub(crate) struct Scratch {
     pub window_modes: Vec<u32>,
     /// The rows of `z` before the update.
     pub previous: Vec<f64>,
+    /// The rows of `z` as the sensitivities alone predict them, and each lane's `|Δx|²`.
+    pub linear: Vec<f64>,
+    pub distances: Vec<f64>,
     pub lanes: Vec<u8>,
     /// The size of each lane's last Newton step.
     pub sizes: Vec<f64>,
@@ -160,6 +169,8 @@ impl Scratch {
             window: vec![0.0; (shape.nv() + shape.nw) * window],
             window_modes: vec![0; window],
             previous: vec![0.0; shape.nz * width],
+            linear: vec![0.0; shape.nz * width],
+            distances: vec![0.0; width],
             lanes: vec![lane::SETTLED; width],
             sizes: vec![0.0; width],
             step: vec![0.0; shape.nv()],

@@ -289,6 +289,21 @@ impl Engine {
         }
     }
 
+    /// What the predictor of `z` has learnt, block by block. It decides the last bits of a solution.
+    pub fn curvatures(&self) -> Vec<f64> {
+        let (first, nz) = (self.context.curvature_row(), self.shape().nz);
+        let of = |tile: &'_ Tile, i: usize| tile.at(first + i % nz, i / nz);
+        self.tiles.iter().flat_map(|tile| (0..tile.len * nz).map(move |i| of(tile, i))).collect()
+    }
+
+    /// Takes on [`Self::curvatures`].
+    pub fn set_curvatures(&mut self, curvatures: &[f64]) {
+        let (first, Shape { nz, width, .. }) = (self.context.curvature_row(), self.context.shape);
+        for (i, value) in curvatures.iter().enumerate() {
+            *self.tiles[i / nz / width].at_mut(first + i % nz, i / nz % width) = *value;
+        }
+    }
+
     /// The evaluations of `g` so far, counted per block.
     pub fn evaluations(&self) -> u64 {
         self.tiles.iter().map(|tile| tile.evaluations).sum()

@@ -6,6 +6,18 @@ use faer::{MatMut, MatRef};
 /// Up to this size a plain elimination, which allocates nothing, is quicker than faer's.
 const SMALL: usize = 16;
 
+/// Evaluates `$body` with `$size` as a constant where it is small, so that its loops unroll.
+macro_rules! unrolled {
+    ($value:expr, |$size:ident| $body:expr) => {
+        match $value {
+            $size @ 2 => $body,
+            $size @ 3 => $body,
+            $size @ 4 => $body,
+            $size => $body,
+        }
+    };
+}
+
 /// A row-scaled LU factorisation with partial pivoting, whose storage is reused.
 #[derive(Debug, Default)]
 pub(crate) struct Lu {
@@ -19,11 +31,21 @@ pub(crate) struct Lu {
 impl Lu {
     /// Factorises `entry(row, column)`. A singular matrix shows as a solution that is not finite.
     pub fn factor(&mut self, size: usize, entry: impl Fn(usize, usize) -> f64) {
+        unrolled!(size, |size| self.factor_sized(size, entry))
+    }
+
+    /// Replaces `b` by `A⁻¹ b`.
+    pub fn solve(&self, b: &mut [f64]) {
+        unrolled!(self.size, |size| self.solve_sized(size, b))
+    }
+
+    #[inline(always)]
+    fn factor_sized(&mut self, size: usize, entry: impl Fn(usize, usize) -> f64) {
         self.size = size;
         self.factors.resize(size * size, 0.0);
         self.row_scales.resize(size, 0.0);
         self.pivots.resize(size, 0);
-        let a = &mut self.factors[..];
+        let a = &mut self.factors[..size * size];
         for (i, row) in a.chunks_exact_mut(size.max(1)).enumerate() {
             row.iter_mut().enumerate().for_each(|(j, slot)| *slot = entry(i, j));
             let scale = row.iter().fold(0.0, |most: f64, value| most.max(value.abs())).recip();
@@ -50,15 +72,14 @@ impl Lu {
         }
     }
 
-    /// Replaces `b` by `A⁻¹ b`.
-    pub fn solve(&self, b: &mut [f64]) {
-        let (size, a) = (self.size, &self.factors[..]);
-        let b = &mut b[..size];
-        b.iter_mut().zip(&self.row_scales).for_each(|(value, scale)| *value *= scale);
+    #[inline(always)]
+    fn solve_sized(&self, size: usize, b: &mut [f64]) {
+        let (a, b) = (&self.factors[..size * size], &mut b[..size]);
+        b.iter_mut().zip(&self.row_scales[..size]).for_each(|(value, scale)| *value *= scale);
         if let Some(large) = &self.large {
             return large.solve_in_place(MatMut::from_column_major_slice_mut(b, size, 1));
         }
-        self.pivots.iter().enumerate().for_each(|(k, &pivot)| b.swap(k, pivot));
+        self.pivots[..size].iter().enumerate().for_each(|(k, &pivot)| b.swap(k, pivot));
         for i in 0..size {
             b[i] -= (0..i).map(|j| a[i * size + j] * b[j]).sum::<f64>();
         }

@@ -5,6 +5,7 @@
 
 mod completed;
 mod context;
+mod elimination;
 mod evaluation;
 mod failure;
 mod hessenberg;
@@ -12,6 +13,7 @@ mod jacobian;
 mod linear;
 mod manifold;
 mod newton;
+mod predictor;
 mod rates;
 mod settle;
 mod shape;

@@ -39,10 +39,7 @@ impl Tile {
             while let Some(run) = next_run(&scratch.lanes[..self.len], from) {
                 from = run.end;
                 match self.evaluate(context, scratch, run.clone(), true) {
-                    Ok(()) if context.scalar && unknowns != Unknowns::Exchanged => {
-                        self.iterate_scalar(context, scratch, run, unknowns);
-                    }
-                    Ok(()) => run.for_each(|lane| self.iterate(context, scratch, lane, unknowns)),
+                    Ok(()) => self.iterate(context, scratch, run, unknowns),
                     Err(error) if error.is_retry() => scratch.lanes[run].fill(lane::TROUBLED),
                     Err(error) => return Err(error),
                 }
@@ -56,7 +53,27 @@ impl Tile {
         Ok(())
     }
 
+    /// Judges the pending lanes that were just evaluated, and moves those that go on.
     fn iterate(
+        &mut self,
+        context: &Context,
+        scratch: &mut Scratch,
+        mut run: Range<usize>,
+        unknowns: Unknowns,
+    ) {
+        while !run.is_empty() {
+            let end = self.scalar_until(context, run.clone());
+            if end > run.start && unknowns != Unknowns::Exchanged {
+                self.iterate_rows(context, scratch, run.start..end, unknowns);
+                run.start = end;
+            } else {
+                self.iterate_lane(context, scratch, run.start, unknowns);
+                run.start += 1;
+            }
+        }
+    }
+
+    fn iterate_lane(
         &mut self,
         context: &Context,
         scratch: &mut Scratch,
@@ -74,8 +91,8 @@ impl Tile {
         }
     }
 
-    /// [`Self::iterate`] along whole rows, for one constraint.
-    fn iterate_scalar(
+    /// Along whole rows, for lanes with one active constraint.
+    fn iterate_rows(
         &mut self,
         context: &Context,
         scratch: &mut Scratch,

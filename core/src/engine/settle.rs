@@ -70,7 +70,11 @@ impl Tile {
             // A stage may have evaluated this very point without solving it.
             self.mark(context, scratch, context.tolerance, lane::PENDING);
         }
+        let predicted = std::mem::take(&mut self.predicted);
         self.sweep(context, scratch, pass.unknowns)?;
+        if predicted && pass.unknowns == Unknowns::Algebraic {
+            self.learn(context, scratch);
+        }
         if pass.guarded {
             self.mark(context, scratch, LARGE_CORRECTION, lane::TROUBLED);
         }

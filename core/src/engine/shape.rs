@@ -87,11 +87,17 @@ impl Shape {
             let Some((weight, first)) = terms.next() else {
                 return out.copy_from_slice(&base[..out.len()]);
             };
+            let (first, count) = (&first[start..], out.len());
+            let Some((other, second)) = terms.next() else {
+                let pairs = first.iter().zip(base);
+                return out.iter_mut().zip(pairs).for_each(|(sum, (a, y))| *sum = weight * a + y);
+            };
             // The small terms are summed first, so that adding them to the base rounds once.
-            out.iter_mut().zip(&first[start..]).for_each(|(sum, value)| *sum = weight * value);
+            let pairs = first.iter().zip(&second[start..]);
+            out.iter_mut().zip(pairs).for_each(|(sum, (a, b))| *sum = weight * a + other * b);
             for (weight, vector) in terms {
                 out.iter_mut()
-                    .zip(&vector[start..])
+                    .zip(&vector[start..][..count])
                     .for_each(|(sum, value)| *sum += weight * value);
             }
             out.iter_mut().zip(base).for_each(|(sum, value)| *sum += value);

@@ -17,6 +17,8 @@ pub(crate) struct Tile {
     pub time: f64,
     /// Whether the derived rows belong to the variables.
     pub valid: bool,
+    /// Whether `z` was predicted, and has yet to be compared with the solution.
+    pub predicted: bool,
     /// Whether anything has changed since the last step's end.
     pub touched: bool,
     /// The transitions since the last accepted step.
@@ -33,7 +35,7 @@ pub(crate) struct Tile {
 impl Tile {
     pub fn new(context: &Context, first: usize) -> Self {
         let len = context.shape.width.min(context.shape.blocks - first);
-        let mut data = vec![0.0; context.sensitivity_row(context.shape.nx + 1) * len];
+        let mut data = vec![0.0; (context.curvature_row() + context.shape.nz) * len];
         // What a model forgets to write then shows, instead of passing for zero.
         data[context.shape.nv() * len..context.correction_row() * len].fill(f64::NAN);
         let lowest = vec![f64::INFINITY; context.watched.len()];
@@ -76,7 +78,7 @@ impl Tile {
 
     /// Takes the new variables, and marks the lanes that differ. Returns whether any does.
     ///
-    /// If `z` is to be solved for, it is predicted to first order: `z += z_x Δx + z_t Δt`.
+    /// If `z` is to be solved for, it is predicted.
     pub fn load(
         &mut self,
         context: &Context,
@@ -104,21 +106,9 @@ impl Tile {
                 *state |= u8::from(new != old);
             }
         }
-        if predict && self.valid && nz > 0 {
-            let (variables, rest) = self.data.split_at_mut((nx + nz) * len);
-            let (x, z) = variables.split_at_mut(nx * len);
-            let sensitivities = &rest[(context.sensitivity_row(0) - nx - nz) * len..];
-            let mut rows = sensitivities.chunks_exact(len);
-            for (new, old) in y.chunks_exact(len).zip(x.chunks_exact(len)) {
-                for (z, slope) in z.chunks_exact_mut(len).zip(&mut rows) {
-                    for (((z, slope), new), old) in z.iter_mut().zip(slope).zip(new).zip(old) {
-                        *z += slope * (new - old);
-                    }
-                }
-            }
-            if elapsed != 0.0 {
-                z.iter_mut().zip(rows.flatten()).for_each(|(z, slope)| *z += slope * elapsed);
-            }
+        self.predicted = predict && self.valid && nz > 0;
+        if self.predicted {
+            self.predict(context, scratch, y, elapsed);
         }
         self.data[..y.len()].copy_from_slice(y);
         (self.valid, self.touched) = (true, true);
@@ -169,59 +159,15 @@ impl Tile {
             Some(reduced) => reduced.linearize(&batch, out, jacobian, workspace)?,
             None => _ = context.system.linearize(&batch, out, jacobian, workspace)?,
         }
-        if context.scalar {
-            self.eliminate_scalar(context, &mut scratch.jacobian, lanes);
-        } else {
-            lanes.for_each(|lane| self.eliminate(context, scratch, lane));
-        }
+        self.eliminate(context, scratch, lanes);
         Ok(())
     }
 
-    /// [`Self::eliminate`] along whole rows, for one constraint.
-    fn eliminate_scalar(&mut self, context: &Context, jacobian: &mut [f64], lanes: Range<usize>) {
-        let (nx, len) = (context.shape.nx, self.len);
-        let (by_x, rest) = jacobian.split_at_mut(nx * len);
-        let (by_z, by_time) = rest.split_at_mut(len);
-        let factors = &mut by_z[lanes.clone()];
-        factors.iter_mut().for_each(|slope| *slope = -1.0 / *slope);
-        let (known, derived) = self.data.split_at_mut(context.correction_row() * len);
-        let residual = &known[context.residual_row() * len..];
-        let sources = [residual].into_iter().chain(by_x.chunks_exact(len)).chain([&*by_time]);
-        let rows = derived.chunks_exact_mut(len).take(1 + context.sensitivity_columns());
-        for (row, source) in rows.zip(sources) {
-            let terms = source[lanes.clone()].iter().zip(&*factors);
-            row[lanes.clone()].iter_mut().zip(terms).for_each(|(out, (a, b))| *out = a * b);
-        }
-    }
-
-    /// Applies `−g_z⁻¹` to `g`, `g_x` and `g_t`. Inactive variables get zeros.
-    fn eliminate(&mut self, context: &Context, scratch: &mut Scratch, lane: usize) {
-        let (nx, nz, len) = (context.shape.nx, context.shape.nz, self.len);
-        let Scratch { jacobian, lu, column, .. } = scratch;
-        let active = self.active(context, lane);
-        let entry = |row: usize, column: usize| jacobian[(column * nz + row) * len + lane];
-        let reciprocal = entry(0, nx).recip();
-        if active > 1 {
-            lu.factor(active, |row, column| entry(row, nx + column));
-        }
-        for source in 0..=context.sensitivity_columns() {
-            for (row, slot) in column.iter_mut().enumerate() {
-                *slot = match source {
-                    _ if row >= active => 0.0,
-                    0 => -self.at(context.residual_row() + row, lane),
-                    _ if source <= nx => -entry(row, source - 1),
-                    _ => -entry(row, nx + nz),
-                };
-            }
-            match active {
-                0 => {}
-                1 => column[0] *= reciprocal,
-                _ => lu.solve(column),
-            }
-            for (row, value) in column.iter().enumerate() {
-                *self.at_mut(context.correction_row() + source * nz + row, lane) = *value;
-            }
-        }
+    /// The end of the stretch at the start of `lanes` in which every lane has one active constraint.
+    #[inline]
+    pub fn scalar_until(&self, context: &Context, lanes: Range<usize>) -> usize {
+        let other = || lanes.clone().find(|&lane| self.active(context, lane) != 1);
+        if context.scalar { lanes.end } else { other().unwrap_or(lanes.end) }
     }
 
     /// One lane's largest scaled residual; NaN if any is.

@@ -29,6 +29,12 @@ fn refused(error: FluidError) -> ModelError {
     ModelError::retry(error.to_string())
 }
 
+/// Does `work` as compiled for the widest vectors that this processor has. The arithmetic is the same.
+#[inline(always)]
+fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
 #[inline(always)]
 fn lesser<D: Real>(a: D, b: D) -> D {
     if a.re() < b.re() { a } else { b }

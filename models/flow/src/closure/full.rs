@@ -16,7 +16,8 @@ use crate::lesser;
 const NEAR_CRITICAL: f64 = 1e-5;
 
 impl Closure {
-    fn near_critical(&self, temperature: f64) -> bool {
+    #[inline(always)]
+    pub(super) fn near_critical(&self, temperature: f64) -> bool {
         self.fluid
             .critical()
             .is_some_and(|critical| temperature > (1.0 - NEAR_CRITICAL) * critical.temperature)
@@ -31,19 +32,15 @@ impl Closure {
         Ok([at.void_fraction(density), at.vapour, at.dense])
     }
 
-    /// Evaluates both phases, and leaves their jets in `slots`.
+    /// The closure from the jets of vapour and liquid, which it leaves in `slots`.
     pub(super) fn prepare_full(
         &self,
         density: f64,
         z: [f64; 4],
+        jets: &[Jet],
         slots: &mut [f64],
     ) -> Result<Local<f64>> {
         let [temperature, _, vapour, liquid] = z;
-        if self.near_critical(temperature) {
-            return self.mixture(Region::TwoPhase, density, temperature);
-        }
-        let mut jets = [Jet::default(); 2];
-        self.fluid.jets(&[vapour, liquid], &[temperature; 2], &mut jets);
         for (slots, jet) in slots.chunks_exact_mut(6).zip(jets) {
             slots.copy_from_slice(&[jet.a, jet.a_r, jet.a_t, jet.a_rr, jet.a_rt, jet.a_tt]);
         }
@@ -55,42 +52,45 @@ impl Closure {
     }
 
     /// The last three residuals, and the rest of the closure.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn full<D: Real>(
         &self,
         density: D,
         z: [D; 4],
         prepared: Option<&[f64]>,
     ) -> Result<([D; 3], Local<D>)> {
+        let [temperature, _, vapour, liquid] = z;
+        let Some(slots) =
+            prepared.filter(|_| D::ORDER < 2 && !self.near_critical(temperature.re()))
+        else {
+            return self.full_afresh(density, z);
+        };
+        let jet = |slots: &[f64]| {
+            let [a, a_r, a_t, a_rr, a_rt, a_tt] = std::array::from_fn(|i| slots[i]);
+            Jet { a, a_r, a_t, a_rr, a_rt, a_tt }
+        };
+        let phases = [
+            PhaseProperties::from_jet(&jet(&slots[LOCAL..][..6]), vapour, temperature),
+            PhaseProperties::from_jet(&jet(&slots[LOCAL + 6..][..6]), liquid, temperature),
+        ];
+        let local = Local {
+            energy_density: energy_density(z, &phases),
+            ..Local::load(slots, density, temperature)
+        };
+        Ok((residuals(density, z, &phases), local))
+    }
+
+    #[inline(never)]
+    fn full_afresh<D: Real>(&self, density: D, z: [D; 4]) -> Result<([D; 3], Local<D>)> {
         let [temperature, void, vapour, liquid] = z;
         if self.near_critical(temperature.re()) {
             let on_curve = self.on_curve(density, temperature)?;
             let residuals = [void - on_curve[0], vapour - on_curve[1], liquid - on_curve[2]];
             return Ok((residuals, self.mixture(Region::TwoPhase, density, temperature)?));
         }
-        let phase = |index: usize, density: D| match prepared
-            .and_then(|slots| slots[LOCAL + 6 * index..].first_chunk())
-        {
-            Some(&[a, a_r, a_t, a_rr, a_rt, a_tt]) => PhaseProperties::from_jet(
-                &Jet { a, a_r, a_t, a_rr, a_rt, a_tt },
-                density,
-                temperature,
-            ),
-            None => PhaseProperties::of(&self.fluid, density, temperature),
-        };
-        let phases = [phase(0, vapour), phase(1, liquid)];
-        let local = match prepared {
-            Some(slots) => Local {
-                energy_density: energy_density(z, &phases),
-                ..Local::load(slots, density, temperature)
-            },
-            None => self.two_phases(density, z, &phases)?,
-        };
-        let mass = void * (vapour - liquid) + liquid - density;
-        Ok((
-            [mass, phases[0].pressure - phases[1].pressure, phases[0].gibbs - phases[1].gibbs],
-            local,
-        ))
+        let phases =
+            [vapour, liquid].map(|phase| PhaseProperties::of(&self.fluid, phase, temperature));
+        Ok((residuals(density, z, &phases), self.two_phases(density, z, &phases)?))
     }
 
     /// With Clapeyron's `p' = Δs/Δv` and `ρ_k' = (p' − p_T)/p_ρ` along the curve,
@@ -137,6 +137,17 @@ impl Closure {
                 .map(D::from),
         })
     }
+}
+
+/// Of the mass balance, equal pressure and equal Gibbs energy.
+#[inline(always)]
+fn residuals<D: Real>(
+    density: D,
+    [_, void, vapour, liquid]: [D; 4],
+    phases: &[PhaseProperties<D>; 2],
+) -> [D; 3] {
+    let mass = void * (vapour - liquid) + liquid - density;
+    [mass, phases[0].pressure - phases[1].pressure, phases[0].gibbs - phases[1].gibbs]
 }
 
 #[inline(always)]

@@ -1,5 +1,6 @@
 //! Thermodynamic equilibrium as a block's constraints.
 
+mod batch;
 mod full;
 mod phase;
 mod reduced;
@@ -9,10 +10,10 @@ mod triple;
 use std::sync::{Arc, OnceLock};
 
 use tieline_core::{
-    Block, Blocks, Constraints, Indicator, Kind, Layout, Mode, ModelError, Parameter, Real, Result,
+    Block, Constraints, Indicator, Kind, Layout, Mode, ModelError, Parameter, Real, Result,
     Trigger, Value, Values, Variable,
 };
-use tieline_fluids::{Curve, Fluid, Jet, State};
+use tieline_fluids::{Curve, Fluid, State};
 
 pub use self::phase::PhaseProperties;
 use self::reduced::Local;
@@ -22,8 +23,6 @@ use self::triple::Triple;
 /// The numbers that `prepare` leaves per block: a [`Local`], and under `full` two jets after it.
 const LOCAL: usize = 8;
 const FULL: usize = LOCAL + 12;
-/// States per call of the equation of state.
-const CHUNK: usize = 64;
 
 /// Ties a block's density `ρ` and energy density `ρe` to its temperature, pressure and phases.
 ///
@@ -139,68 +138,6 @@ impl Closure {
             )
             .workspace(if self.full { FULL } else { LOCAL })
             .steady_constraints()
-    }
-
-    /// Evaluates the fluid for many blocks: those of one phase together, in the vector kernel.
-    pub fn prepare(&self, blocks: &Blocks<f64>, workspace: &mut [f64]) -> Result {
-        let (range, share) = (blocks.range(), if self.full { FULL } else { LOCAL });
-        let (densities, thermals) = (blocks.slice(0), blocks.algebraic_slice(0));
-        let modes = blocks.modes(range.clone());
-        if let [mode] = *modes {
-            let single = Region::of(mode) == Region::SinglePhase;
-            let jet =
-                if single { self.fluid.jet(densities[0], thermals[0]) } else { Jet::default() };
-            return self.prepare_block(blocks, range.start, &jet, workspace);
-        }
-        let (mut density, mut temperature) = ([0.0; CHUNK], [0.0; CHUNK]);
-        let mut jets = [Jet::default(); CHUNK];
-        for start in (0..modes.len()).step_by(CHUNK) {
-            let lanes = start..modes.len().min(start + CHUNK);
-            let mut count = 0;
-            for lane in lanes.clone() {
-                (density[count], temperature[count]) = (densities[lane], thermals[lane]);
-                count += usize::from(Region::of(modes[lane]) == Region::SinglePhase);
-            }
-            self.fluid.jets(&density[..count], &temperature[..count], &mut jets[..count]);
-            let mut next = 0;
-            for lane in lanes {
-                let slots = &mut workspace[lane * share..][..share];
-                if Region::of(modes[lane]) == Region::SinglePhase {
-                    let (density, temperature) = (densities[lane], thermals[lane]);
-                    let phase = PhaseProperties::from_jet(&jets[next], density, temperature);
-                    self.single_phase(density, temperature, &phase).store(slots);
-                    next += 1;
-                } else {
-                    self.prepare_block(blocks, range.start + lane, &jets[0], slots)?;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// `jet` is read only if the block has one phase.
-    fn prepare_block(
-        &self,
-        blocks: &Blocks<f64>,
-        index: usize,
-        jet: &Jet,
-        slots: &mut [f64],
-    ) -> Result {
-        let at = blocks.block(index);
-        let (region, density, thermal) = (Region::of(at.mode()), at.x_at(0), at.z_at(0));
-        let local = match region {
-            Region::SinglePhase => Ok(self.single_phase(
-                density,
-                thermal,
-                &PhaseProperties::from_jet(jet, density, thermal),
-            )),
-            Region::TwoPhase if self.full => {
-                self.prepare_full(density, at.z(), &mut slots[LOCAL..])
-            }
-            _ => self.mixture(region, density, thermal),
-        };
-        local.map_err(|error| error.in_block(index))?.store(slots);
-        Ok(())
     }
 
     /// Sets the closure's constraints, properties and guards. `energy_density` is `ρe` in J/m³.

@@ -7,7 +7,7 @@ mod scheme;
 mod wall;
 
 use tieline_core::{
-    BatchRates, Block, Blocks, Constraints, Description, Layout, Model, ModelError, Outcome,
+    BatchConstraints, BatchRates, Block, Blocks, Description, Layout, Model, ModelError, Outcome,
     Output, Outputs, Parameter, Point, Rates, Real, Result, Role, Table, Values, Variable,
 };
 use tieline_fluids::State;
@@ -16,7 +16,7 @@ use self::ends::End;
 use self::geometry::Geometry;
 use self::initial::Initial;
 use self::wall::{Steel, Wall};
-use crate::{Closure, Isentrope};
+use crate::{Closure, Isentrope, vectorized};
 
 /// One-dimensional flow in which all phases share their velocity, pressure and temperature:
 ///
@@ -144,11 +144,22 @@ impl Model for Pipe {
     }
 
     #[inline(always)]
-    fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
+    fn constraints_batch<D: Real>(
+        &self,
+        blocks: &Blocks<D>,
+        out: &mut BatchConstraints<D>,
+    ) -> Result {
+        let row = |row: usize| blocks.row(row, blocks.range());
+        let (density, momentum, total) = (row(0), row(1), row(2));
         if self.steel().is_some() {
-            out.property_at(3, at.x_at(3));
+            out.property_row(3, row(3));
         }
-        self.closure.constraints(at, internal_energy(at.x()), out)
+        self.closure.constraints_batch(
+            blocks,
+            #[inline(always)]
+            |i| internal_energy([density(i), momentum(i), total(i)]),
+            out,
+        )
     }
 
     fn rates<D: Real>(&self, _: &Block<D>, _: &mut Rates<D>) -> Result {
@@ -162,8 +173,7 @@ impl Model for Pipe {
         for start in range.clone().step_by(scheme::CHUNK) {
             let cells = start..range.end.min(start + scheme::CHUNK);
             if D::ORDER == 0 {
-                // The same arithmetic, compiled for the widest vectors that this processor has.
-                pulp::Arch::new().dispatch(
+                vectorized(
                     #[inline(always)]
                     || self.chunk_rates(blocks, cells, out),
                 )?;
