@@ -1,9 +1,11 @@
 /* Times SUNDIALS IDA, with its dense solver, on the three stiff DAEs of benches/stiff.rs.
  *
- * Usage: ida PROBLEM END RTOL. It prints the seconds and the final state as JSON.
+ * Usage: ida PROBLEM END RTOL SUPPRESS. It prints the seconds and the final state as JSON. With
+ * SUPPRESS = 1 the algebraic variables stay out of the error test.
  *
- * The equations are those of Mazzia and Magherini's Test Set for IVP Solvers, release 2.4, as
- * F(t, y, y') = 0. IDA gets exact Jacobians, a consistent start, and tieline's absolute tolerances.
+ * The equations are those of Mazzia and Magherini's Test Set for IVP Solvers, release 2.4, in
+ * the semi-explicit form that tieline has. IDA gets exact Jacobians, a consistent start, and
+ * tieline's absolute tolerances.
  */
 #include <ida/ida.h>
 #include <math.h>
@@ -18,15 +20,14 @@
 enum { MOST = 8 };
 typedef double Matrix[MOST][MOST];
 
-/* M y' = f(t, y). Writes f and, unless it is NULL, its Jacobian. Returns 1 to refuse the state. */
+/* Writes f, then g, and unless it is NULL their Jacobian. Returns 1 to refuse the state. */
 typedef int Rates(double t, const double *y, double *f, Matrix jacobian);
 
 typedef struct {
     const char *name;
-    int size;
+    int size, differential;
     Rates *rates;
-    void (*mass)(const double *slope, double *out);
-    double start[MOST], slope[MOST], typical[MOST];
+    double start[MOST], typical[MOST];
 } Problem;
 
 static int akzo(double t, const double *y, double *f, Matrix jacobian) {
@@ -61,11 +62,6 @@ static int akzo(double t, const double *y, double *f, Matrix jacobian) {
     return 0;
 }
 
-static void akzo_mass(const double *slope, double *out) {
-    memcpy(out, slope, 5 * sizeof *out);
-    out[5] = 0;
-}
-
 static int robertson(double t, const double *y, double *f, Matrix jacobian) {
     (void)t;
     f[0] = -0.04 * y[0] + 1e4 * y[1] * y[2];
@@ -78,54 +74,55 @@ static int robertson(double t, const double *y, double *f, Matrix jacobian) {
     return 0;
 }
 
-static void robertson_mass(const double *slope, double *out) {
-    out[0] = slope[0], out[1] = slope[1], out[2] = 0;
+/* From the five capacitors' voltages and y1, y4, y7. */
+static void node_voltages(const double *u, double *y) {
+    y[0] = u[5], y[1] = u[5] + u[0], y[2] = u[1], y[3] = u[6];
+    y[4] = u[6] + u[2], y[5] = u[3], y[6] = u[7], y[7] = u[7] + u[4];
 }
 
-static int amplifier(double t, const double *y, double *f, Matrix jacobian) {
+/* From the current that leaves each node other than through a capacitor. */
+static void node_laws(const double *i, double *f) {
+    f[0] = i[0] / 1e-6, f[1] = -i[2] / 2e-6, f[2] = i[3] / 3e-6, f[3] = -i[5] / 4e-6, f[4] = i[6] / 5e-6;
+    f[5] = i[0] + i[1], f[6] = i[3] + i[4], f[7] = i[6] + i[7];
+}
+
+static int amplifier(double t, const double *u, double *f, Matrix jacobian) {
     const double supply = 6, thermal = 0.026, alpha = 0.99, beta = 1e-6, r0 = 1000, r = 9000;
-    f[0] = (y[0] - 0.1 * sin(200 * M_PI * t)) / r0;
-    f[7] = y[7] / r;
-    /* Each stage has a base, an emitter and a collector. */
-    for (int base = 1; base <= 4; base += 3) {
-        const double exponential = beta * exp((y[base] - y[base + 1]) / thermal);
-        const double share[3] = {1 - alpha, -1, alpha}, own[3] = {2 / r, 1 / r, 1 / r};
-        for (int k = 0; k < 3; k++) {
-            const int node = base + k;
-            f[node] = own[k] * y[node] - (k == 1 ? 0 : supply / r) + share[k] * (exponential - beta);
-            if (!jacobian) continue;
-            jacobian[node][node] += own[k];
-            jacobian[node][base] += share[k] * exponential / thermal;
-            jacobian[node][base + 1] -= share[k] * exponential / thermal;
-        }
+    const double own[8] = {1 / r0, 2 / r, 1 / r, 1 / r, 2 / r, 1 / r, 1 / r, 1 / r};
+    const double fed[8] = {0.1 * sin(200 * M_PI * t) / r0, supply / r, 0, supply / r, supply / r, 0, supply / r, 0};
+    /* A transistor's current at its base, emitter and collector. */
+    const double share[3] = {1 - alpha, -1, alpha};
+    double y[8], current[8];
+    node_voltages(u, y);
+    const double diode[2] = {beta * exp((y[1] - y[2]) / thermal), beta * exp((y[4] - y[5]) / thermal)};
+    for (int n = 0; n < 8; n++) current[n] = own[n] * y[n] - fed[n];
+    for (int n = 0; n < 6; n++) current[n + 1] += share[n % 3] * (diode[n / 3] - beta);
+    node_laws(current, f);
+    for (int j = 0; jacobian && j < 8; j++) {
+        double unit[8] = {0}, column[8];
+        unit[j] = 1;
+        node_voltages(unit, y);
+        const double change[2] = {diode[0] * (y[1] - y[2]) / thermal, diode[1] * (y[4] - y[5]) / thermal};
+        for (int n = 0; n < 8; n++) current[n] = own[n] * y[n];
+        for (int n = 0; n < 6; n++) current[n + 1] += share[n % 3] * change[n / 3];
+        node_laws(current, column);
+        for (int i = 0; i < 8; i++) jacobian[i][j] = column[i];
     }
-    if (jacobian) jacobian[0][0] = 1 / r0, jacobian[7][7] = 1 / r;
     return 0;
 }
 
-static void amplifier_mass(const double *slope, double *out) {
-    out[0] = 1e-6 * (slope[1] - slope[0]), out[1] = -out[0];
-    out[2] = -2e-6 * slope[2];
-    out[3] = 3e-6 * (slope[4] - slope[3]), out[4] = -out[3];
-    out[5] = -4e-6 * slope[5];
-    out[6] = 5e-6 * (slope[7] - slope[6]), out[7] = -out[6];
-}
-
 static Problem problems[] = {
-    {"akzo-nobel", 6, akzo, akzo_mass, {0.444, 0.00123, 0, 0.007, 0, 115.83 * 0.444 * 0.007}, {0},
+    {"akzo-nobel", 6, 5, akzo, {0.444, 0.00123, 0, 0.007, 0, 115.83 * 0.444 * 0.007},
      {1e-2, 1e-2, 1e-2, 1e-2, 1e-2, 1e-2}},
-    {"robertson", 3, robertson, robertson_mass, {1, 0, 0}, {0}, {1e-8, 1e-13, 1}},
-    {"amplifier", 8, amplifier, amplifier_mass, {0, 3, 3, 6, 3, 3, 6, 0},
-     {51.338775, 51.338775, -500.0 / 3, -24.9757667, -24.9757667, -250.0 / 3, -10.00564453, -10.00564453},
-     {1, 1, 1, 1, 1, 1, 1, 1}},
+    {"robertson", 3, 2, robertson, {1, 0, 0}, {1e-8, 1e-13, 1}},
+    {"amplifier", 8, 5, amplifier, {3, 3, -3, 3, -6, 0, 6, 6}, {1, 1, 1, 1, 1, 1, 1, 1}},
 };
 
 static int residual(double t, N_Vector y, N_Vector slope, N_Vector out, void *data) {
     const Problem *problem = data;
-    double f[MOST], *result = NV_DATA_S(out);
-    if (problem->rates(t, NV_DATA_S(y), f, NULL)) return 1;
-    problem->mass(NV_DATA_S(slope), result);
-    for (int i = 0; i < problem->size; i++) result[i] -= f[i];
+    double *result = NV_DATA_S(out);
+    if (problem->rates(t, NV_DATA_S(y), result, NULL)) return 1;
+    for (int i = 0; i < problem->differential; i++) result[i] -= NV_DATA_S(slope)[i];
     return 0;
 }
 
@@ -136,38 +133,35 @@ static int iteration_matrix(double t, double c, N_Vector y, N_Vector slope, N_Ve
     Matrix jacobian = {{0}};
     (void)slope, (void)r, (void)a, (void)b, (void)d;
     if (problem->rates(t, NV_DATA_S(y), f, jacobian)) return 1;
-    for (int j = 0; j < problem->size; j++) {
-        double unit[MOST] = {0}, *column = SM_COLUMN_D(out, j);
-        unit[j] = c;
-        problem->mass(unit, column);
-        for (int i = 0; i < problem->size; i++) column[i] -= jacobian[i][j];
-    }
+    for (int j = 0; j < problem->differential; j++) jacobian[j][j] -= c;
+    for (int j = 0; j < problem->size; j++)
+        for (int i = 0; i < problem->size; i++) SM_COLUMN_D(out, j)[i] = jacobian[i][j];
     return 0;
 }
 
 /* One run from nothing. Returns its steps, or -1 if it fails. */
-static long solve(Problem *problem, double end, double rtol, double *state, SUNContext context) {
+static long solve(Problem *problem, double end, double rtol, int suppress, double *state, SUNContext context) {
     const int n = problem->size;
-    double slope[MOST], atol[MOST], reached;
+    double slope[MOST], atol[MOST], differential[MOST], reached;
     memcpy(state, problem->start, sizeof problem->start);
-    memcpy(slope, problem->slope, sizeof slope);
-    if (problem->rates != amplifier) problem->rates(0, state, slope, NULL);
-    for (int i = 0; i < n; i++) atol[i] = rtol * problem->typical[i];
+    problem->rates(0, state, slope, NULL);
+    for (int i = 0; i < n; i++) atol[i] = rtol * problem->typical[i], differential[i] = i < problem->differential;
     N_Vector y = N_VMake_Serial(n, state, context), yp = N_VMake_Serial(n, slope, context);
-    N_Vector tolerances = N_VMake_Serial(n, atol, context);
+    N_Vector tolerances = N_VMake_Serial(n, atol, context), kinds = N_VMake_Serial(n, differential, context);
     SUNMatrix matrix = SUNDenseMatrix(n, n, context);
     SUNLinearSolver solver = SUNLinSol_Dense(y, matrix, context);
     void *ida = IDACreate(context);
     long steps = -1;
     const int failed = IDAInit(ida, residual, 0, y, yp) || IDASetUserData(ida, problem) ||
                        IDASVtolerances(ida, rtol, tolerances) || IDASetLinearSolver(ida, solver, matrix) ||
-                       IDASetJacFn(ida, iteration_matrix) || IDASetMaxNumSteps(ida, 10000000) ||
+                       IDASetJacFn(ida, iteration_matrix) || IDASetMaxNumSteps(ida, 100000) ||
+                       IDASetId(ida, kinds) || IDASetSuppressAlg(ida, suppress) ||
                        IDASetStopTime(ida, end) || IDASolve(ida, end, &reached, y, yp, IDA_NORMAL) < 0;
     if (!failed) IDAGetNumSteps(ida, &steps);
     IDAFree(&ida);
     SUNLinSolFree(solver);
     SUNMatDestroy(matrix);
-    N_VDestroy(y), N_VDestroy(yp), N_VDestroy(tolerances);
+    N_VDestroy(y), N_VDestroy(yp), N_VDestroy(tolerances), N_VDestroy(kinds);
     return steps;
 }
 
@@ -179,7 +173,7 @@ static double now(void) {
 
 int main(int count, char **arguments) {
     Problem *problem = NULL;
-    for (int k = 0; count == 4 && k < 3; k++)
+    for (int k = 0; count == 5 && k < 3; k++)
         if (!strcmp(arguments[1], problems[k].name)) problem = &problems[k];
     SUNContext context;
     if (!problem || SUNContext_Create(0, &context)) return 2;
@@ -187,9 +181,14 @@ int main(int count, char **arguments) {
     long steps = 0;
     for (const double began = now(); now() - began < 0.1;) {
         const double start = now();
-        steps = solve(problem, atof(arguments[2]), atof(arguments[3]), state, context);
+        steps = solve(problem, atof(arguments[2]), atof(arguments[3]), atoi(arguments[4]), state, context);
         if (steps < 0) return 1;
         seconds = fmin(seconds, now() - start);
+    }
+    if (problem->rates == amplifier) {
+        double u[MOST];
+        memcpy(u, state, sizeof u);
+        node_voltages(u, state);
     }
     printf("{\"seconds\": %g, \"work\": {\"steps\": %ld}, \"state\": [", seconds, steps);
     for (int i = 0; i < problem->size; i++) printf("%s%.17g", i ? ", " : "", state[i]);

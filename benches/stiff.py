@@ -1,7 +1,8 @@
 """`bdf` beside SUNDIALS IDA called from C, at equal achieved error.
 
 Each solver runs at many tolerances. A straight line through its log time against its correct
-digits, which smooths the scatter of the errors, gives its time for each number of digits.
+digits, which smooths the scatter of the errors, gives its time for each number of digits. IDA counts
+with the quicker of its two ways, with and without the algebraic variables in its error test.
 """
 
 import json
@@ -15,7 +16,7 @@ from typing import Any
 
 from common import ROOT, Row, cargo_bench
 
-TOLERANCES = [10 ** (-quarter / 4) for quarter in range(16, 41)]
+TOLERANCES = [10 ** (-quarter / 4) for quarter in range(16, 47)]
 DIGITS = (4, 6, 8)
 # The end time and the solution there, from Mazzia and Magherini, Test Set for IVP Solvers, 2008.
 PROBLEMS = {
@@ -40,9 +41,18 @@ def seconds_for(digits: float, runs: list[Any], published: str) -> float:
         pairs = zip(run["state"], map(float, published.split()), strict=True)
         error = max(abs(found / exact - 1) for found, exact in pairs)
         points.append((-math.log10(error), math.log(run["seconds"])))
+    if max(reached for reached, _ in points) < digits:
+        return math.inf
     near = sorted(points, key=lambda point: abs(point[0] - digits))[:10]
     slope, intercept = statistics.linear_regression(*zip(*near, strict=True))
     return math.exp(intercept + slope * digits)
+
+
+def ida_runs(ida: str, name: str, end: float, suppress: str) -> list[Any]:
+    """IDA's runs at the tolerances where it arrives within 100,000 steps."""
+    commands = ([ida, name, str(end), str(rtol), suppress] for rtol in TOLERANCES)
+    done = (subprocess.run(line, capture_output=True, check=False) for line in commands)
+    return [json.loads(run.stdout) for run in done if run.returncode == 0]
 
 
 def rows() -> Iterator[Row]:
@@ -56,12 +66,9 @@ def rows() -> Iterator[Row]:
             return
         for name, (end, published) in PROBLEMS.items():
             ours = cargo_bench("stiff", json.dumps([(name, end, rtol) for rtol in TOLERANCES]))
-            commands = ([ida, name, str(end), str(rtol)] for rtol in TOLERANCES)
-            done = [subprocess.run(line, capture_output=True, check=False) for line in commands]
-            theirs = [json.loads(run.stdout) for run in done if run.returncode == 0]
-            if len(theirs) < len(done):
-                print(f"  IDA failed on {name} at {len(done) - len(theirs)} tolerances")
+            theirs = [ida_runs(ida, name, end, suppress) for suppress in "01"]
             for digits in DIGITS:
-                our, their = (seconds_for(digits, runs, published) for runs in (ours, theirs))
+                our = seconds_for(digits, ours, published)
+                their = min(seconds_for(digits, runs, published) for runs in theirs)
                 detail = f"{1e3 * our:.3f} ms against {1e3 * their:.3f}"
                 yield Row(f"ours / IDA: {name}, {digits} digits", our / their, detail, at_most=1)

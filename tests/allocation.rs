@@ -85,7 +85,7 @@ fn steps_of_the_pipe_allocate_nothing() {
                 // Buffers, such as the list of events, grow when they are first used.
                 let allocating = counts.windows(2).filter(|pair| pair[1] > pair[0]).count();
                 assert!(
-                    counts[0] > 0 && counts.len() > 80 && allocating <= 2,
+                    counts[0] > 0 && counts.len() > 50 && allocating <= 2,
                     "{allocating} of {} steps: {closure}, {method:?}, {treatment:?}",
                     counts.len()
                 );

@@ -24,6 +24,7 @@ pub struct Engine {
     pub(super) totals: Vec<f64>,
     /// For an index above 1: the distance from the constraints, and the move that closes it.
     pub(super) offset: super::manifold::Offset,
+    pub(super) chord: super::polish::Chord,
 }
 
 /// Why the engine is moved to a point.
@@ -47,7 +48,14 @@ impl Engine {
         let threads = if shape.parallel { rayon::current_num_threads() } else { 1 };
         let scratch = (0..threads).map(|_| Mutex::new(Scratch::new(&context))).collect();
         let totals = vec![0.0; tiles.len() * (shape.invariants + 1)];
-        Self { context, tiles, scratch, totals, offset: Default::default() }
+        Self {
+            context,
+            tiles,
+            scratch,
+            totals,
+            offset: Default::default(),
+            chord: Default::default(),
+        }
     }
 
     /// A second engine for the same model, for looking at points without disturbing this one.

@@ -13,6 +13,7 @@ mod jacobian;
 mod linear;
 mod manifold;
 mod newton;
+mod polish;
 mod predictor;
 mod rates;
 mod settle;

@@ -12,6 +12,8 @@ use diffsol::{
     RkState, Tableau,
 };
 
+use tieline_core::engine::Form;
+
 use self::backend::{Backend, Dense, Sparse};
 use self::bridge::{Bridge, Equations};
 use self::stepping::{Adapted, Start};
@@ -70,11 +72,16 @@ fn problem<'a, M: Backend>(bridge: &'a Bridge<'a>) -> Result<Problem<'a, M>, Dif
     let rtol = shared.settings.rtol;
     let strictness =
         if shared.settings.method == Method::TrBdf2 && rtol > 1e-12 { 0.2 } else { 1.0 };
-    // The supplies are quadratures, which take no part in the error test.
+    let small_bdf = shared.settings.method == Method::Bdf && bridge.size <= DENSE_SIZE;
+    // The supplies are quadratures, which take no part in the error test. The engine solves for z
+    // anew wherever it is reported, so the error of diffsol's own z matters only through x.
     let mut atol = vec![1e100; bridge.size];
     for block in 0..engine.shape().blocks {
         for (row, typical) in engine.typical().iter().enumerate() {
-            atol[engine.shape().index(block, row)] = strictness * shared.tolerance(*typical, 0.0);
+            let algebraic = bridge.form == Form::Dae && row >= engine.shape().nx;
+            let slack = if small_bdf && algebraic { (1e4 * rtol).min(0.1) * typical } else { 0.0 };
+            atol[engine.shape().index(block, row)] =
+                strictness * shared.tolerance(*typical, 0.0) + slack;
         }
     }
     let builder = OdeBuilder::<M>::new().rtol(strictness * rtol).atol(atol);
@@ -84,5 +91,13 @@ fn problem<'a, M: Backend>(bridge: &'a Bridge<'a>) -> Result<Problem<'a, M>, Dif
     options.max_number_timesteps = usize::MAX;
     options.min_timestep = 1e-100;
     options.fixed_step = shared.settings.step != StepSize::Adaptive;
+    if small_bdf {
+        // Jacobians are cheap here. Fresher ones and gentler control save a fifth of the work on the
+        // stiff test problems, at equal error.
+        options.update_rhs_jacobian_after_steps = 20;
+        options.nonlinear_solver_tolerance = 0.1;
+        options.pi_control_integral = 0.4;
+        options.min_timestep_growth = Some(1.5);
+    }
     Ok(problem)
 }

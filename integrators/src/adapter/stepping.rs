@@ -179,10 +179,10 @@ where
         let engine = &mut *shared.engine.borrow_mut();
         let shape = *engine.shape();
         self.moved.copy_from_slice(next);
-        if form == Form::Dae {
-            engine.adopt(next);
+        match form {
+            Form::Dae => engine.polish(end, next)?,
+            Form::Differentiated => engine.evaluate(end, next, Moment::StepEnd)?,
         }
-        engine.evaluate(end, next, Moment::StepEnd)?;
         if shared.settings.method.is_implicit() {
             // Newton's last iterate is never evaluated, so the model has yet to accept it.
             shared.count(|work| work.rate_evaluations += 1);
