@@ -27,6 +27,9 @@ fn the_defaults_serve_it() {
     let early = table.of("solver.method", "euler", "event_time_error")[0];
     assert_near(&[early / (2.0 * dt * 2_f64.ln() / 4.0)], 1.0, 0.05);
 
+    // So easy a problem is at round-off with the first steps that are tried.
+    let table = scratch.study("converge rod.toml");
+    assert_near(&table.of("status", "completed", "order"), 5.0, 0.4);
     let table = scratch.study("converge rod.toml --set model.cells=40 --set time.end=0.05");
     assert_near(&table.of("status", "completed", "order"), 2.0, 0.1);
     let table = scratch.study("compare rod.toml --set model.cells=40");

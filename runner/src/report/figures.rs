@@ -5,7 +5,7 @@ use crate::plot::{Axis, Figure, GREY, Line, Point, ROUND_OFF, colour, spans_deca
 use crate::units::{readable, rounded};
 
 /// The points that the figures of one section share, and the most of one curve.
-const POINTS: [usize; 2] = [12_000, 2000];
+const POINTS: [usize; 2] = [9000, 2000];
 /// The marks of events that all the figures share.
 const MARKS: usize = 1200;
 

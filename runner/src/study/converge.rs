@@ -20,8 +20,21 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
     let plan =
         Plan::new("converge", &["refine", "levels", "ratio", "values"], case, catalog, monitor)?;
     let parameter = refined(&plan)?;
+    let values = levels(&plan, parameter)?;
+    let (study, too_fine) = refine(&plan, parameter, &values)?;
+    let guessed = parameter.key == STEPS[0]
+        && ["solver.dt", "converge.values"].iter().all(|key| case.get(key).is_none());
+    if !(too_fine && guessed) {
+        return Ok(study);
+    }
+    let coarser = |value: &Value| vary::tidy(8.0 * value.as_float().unwrap_or(f64::NAN), parameter);
+    Ok(refine(&plan, parameter, &values.iter().map(coarser).collect::<Vec<_>>())?.0)
+}
+
+/// The study at these levels, and whether round-off left each family with one order at most.
+fn refine(plan: &Plan, parameter: &Parameter, values: &[Value]) -> Result<(Study, bool)> {
     let levels: Changes =
-        levels(&plan, parameter)?.into_iter().map(|value| (parameter.key.clone(), value)).collect();
+        values.iter().map(|value| (parameter.key.clone(), value.clone())).collect();
     let mut rows = plan.rows(|_| levels.clone())?;
     // A level that the model cannot take is a row, but a case that suits no level is bad input.
     let start = |row: &Row| plan.resolve(&row.changes)?.start().map(drop);
@@ -30,7 +43,7 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
 
     let mut notes = plan.job.notes.clone();
     let reference = (!plan.against.is_empty())
-        .then(|| Reference::new(&plan, &plan.against, &rows))
+        .then(|| Reference::new(plan, &plan.against, &rows))
         .transpose()?;
     let reference = reference.and_then(|outcome| {
         outcome.map_err(|reason| notes.push(format!("no reference run finished: {reason}"))).ok()
@@ -53,7 +66,9 @@ pub fn converge(case: &Case, catalog: &Catalog, monitor: &Monitor) -> Result<Stu
             if name.is_empty() { "observed order".into() } else { format!("order with {name}") };
         findings.push((label, orders(family, parameter)));
     }
-    Ok(Study::new(&plan, &rows, about, findings, notes))
+    let too_fine =
+        rows.chunk_by(Row::is_akin).all(|family| family.iter().take(3).any(is_round_off));
+    Ok((Study::new(plan, &rows, about, findings, notes), too_fine))
 }
 
 /// Gives each level its order, and tells the finest beside the least-squares slope of them all.

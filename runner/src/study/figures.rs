@@ -12,6 +12,8 @@ use crate::plot::{Axis, Figure, GREY, Line, ROUND_OFF, Trace, colour, spans_deca
 const POINTS: usize = 12_000;
 /// The most families that are drawn.
 const FAMILIES: usize = 60;
+/// The most runs that one plot shows.
+const MARKERS: usize = 1500;
 /// A drift below this is round-off.
 const NOISE: f64 = 1e-13;
 
@@ -126,7 +128,7 @@ impl<'a> Families<'a> {
             };
             let points =
                 family.rows.iter().filter_map(point).filter(|(point, _)| point[1].is_finite());
-            let (points, remarks) = points.take(100).unzip();
+            let (points, remarks) = points.take(MARKERS / self.all.len()).unzip();
             let line = Line::new(family.rows[0].family(), colour(family.shade), points);
             Line { marker: Some(family.shape), remarks, ..line }
         };

@@ -12,6 +12,7 @@
 //! # Ok::<(), tieline_runner::Error>(())
 //! ```
 
+mod combinations;
 mod compare;
 mod converge;
 mod figures;
