@@ -15,12 +15,15 @@ import contextlib
 import importlib
 import io
 import json
+import math
 import resource
 import sys
 import tempfile
 import time
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -64,7 +67,11 @@ def hyddown_input(case: dict[str, Any], step: float) -> dict[str, Any]:
     return {
         "vessel": model["vessel"] | material,
         "initial": model["initial"] | {"fluid": model["fluid"]},
-        "calculation": {"type": "energybalance", "time_step": step, "end_time": case["time"]["end"]},
+        "calculation": {
+            "type": "energybalance",
+            "time_step": step,
+            "end_time": case["time"]["end"],
+        },
         "valve": valve,
         "heat_transfer": heat,
     }
@@ -80,6 +87,13 @@ def run_hyddown(inputs: dict[str, Any]) -> tuple[float, Run]:
         seconds = time.process_time() - start
     columns = {"time": model.time_array, "pressure": model.P, "temperature": model.T_fluid}
     return seconds, Run({}, {"time": {name: np.array(data) for name, data in columns.items()}})
+
+
+def run_hyddown_conserving(inputs: dict[str, Any]) -> Run:
+    """HydDown without its ramp, which withholds the inflow's p/ρ by a factor exp(-0.66 t/s)."""
+    no_decay = SimpleNamespace(**(vars(math) | {"exp": lambda _: 0.0}))
+    with mock.patch("hyddown.hdclass.math", no_decay):
+        return run_hyddown(inputs)[1]
 
 
 def run_tieline(tieline: Path, name: str, settings: list[str]) -> tuple[float, Run]:
@@ -106,6 +120,8 @@ def measure(tieline: Path, name: str, measured: Path | None) -> dict[str, Any]:
         "tieline_real_nozzle": run_tieline(tieline, name, [*sampling(series), f"{real}=real"])[1],
         "hyddown": peer,
     }
+    if inputs["valve"]["flow"] == "filling":
+        runs["hyddown_conserving"] = run_hyddown_conserving(inputs)
     errors = [
         {"series": one.name, "unit": display(one.output)[0]}
         | {who: compare(name, [one], [computed])[0].rms() for who, computed in runs.items()}
@@ -130,6 +146,11 @@ def main() -> None:
             f"  {error['series']:24}{error['tieline']:10.3f}{error['hyddown']:10.3f} {error['unit']}"
             f" rms; {error['tieline_real_nozzle']:.3f} with the real-fluid nozzle"
             for error in row["errors"]
+        ]
+        lines += [
+            f"  {'':34}{error['hyddown_conserving']:10.3f} without HydDown's start-up ramp"
+            for error in row["errors"]
+            if "hyddown_conserving" in error
         ]
     print("\n".join(lines), file=sys.stderr)
 

@@ -42,7 +42,9 @@ class Reference:
     def one_phase(self, density: float, temperature: float) -> State:
         """The equation of state itself, which `single` is left at."""
         self.single.update(CoolProp.DmassT_INPUTS, density, temperature)
-        return State(density, self.single.umass(), temperature, self.single.p(), self.single.speed_sound())
+        return State(
+            density, self.single.umass(), temperature, self.single.p(), self.single.speed_sound()
+        )
 
     def state(self, density: float, temperature: float) -> State:
         """The equilibrium state. In the dome c² = -v² / (∂v/∂p) at constant entropy, by the lever rule."""
@@ -51,7 +53,11 @@ class Reference:
             return self.one_phase(density, temperature)
         ends = [self.one_phase(end, temperature) for end in (liquid, vapour)]
         expansion = 1 / vapour - 1 / liquid
-        dt_dp = temperature * expansion / (ends[1].energy - ends[0].energy + ends[1].pressure * expansion)
+        dt_dp = (
+            temperature
+            * expansion
+            / (ends[1].energy - ends[0].energy + ends[1].pressure * expansion)
+        )
         quality = (1 / density - 1 / liquid) / expansion
         energy = dv_dp = 0.0
         for end, share in zip(ends, (1 - quality, quality), strict=True):
@@ -70,7 +76,10 @@ class Reference:
         if state.pressure < 1e7 or not self.single.has_melting_line():
             return True
         try:
-            return bool(state.temperature > self.single.melting_line(CoolProp.iT, CoolProp.iP, state.pressure))
+            return bool(
+                state.temperature
+                > self.single.melting_line(CoolProp.iT, CoolProp.iP, state.pressure)
+            )
         except ValueError:
             return False
 
@@ -80,7 +89,10 @@ class Reference:
         densest = 1.05 * self.densities(self.triple)[0]
         hottest = min(max(3 * self.critical, 400.0), self.single.Tmax())
         while True:
-            yield densest * draw.random() ** 2, draw.uniform(self.triple, draw.choice([self.critical, hottest]))
+            yield (
+                densest * draw.random() ** 2,
+                draw.uniform(self.triple, draw.choice([self.critical, hottest])),
+            )
             temperature = draw.uniform(self.triple, 0.999 * self.critical)
             offset = draw.choice([-1, 1]) * 10 ** draw.uniform(-5, -2)
             yield draw.choice(self.densities(temperature)) * (1 + offset), temperature

@@ -9,22 +9,39 @@ from typing import Any
 
 import CoolProp
 from CoolProp.CoolProp import get_fluid_param_string
+
 from coolprop_states import HEADER, Reference, table
 
 CRATE = Path(__file__).resolve().parent.parent / "models" / "fluids"
 SOURCES = {
-    "CarbonDioxide": ("carbon-dioxide-span-1996", "Span and Wagner, J. Phys. Chem. Ref. Data 25 (1996) 1509"),
+    "CarbonDioxide": (
+        "carbon-dioxide-span-1996",
+        "Span and Wagner, J. Phys. Chem. Ref. Data 25 (1996) 1509",
+    ),
     "Nitrogen": ("nitrogen-span-2000", "Span et al., J. Phys. Chem. Ref. Data 29 (2000) 1361"),
-    "Hydrogen": ("hydrogen-leachman-2009", "Leachman et al., J. Phys. Chem. Ref. Data 38 (2009) 721"),
-    "Methane": ("methane-setzmann-1991", "Setzmann and Wagner, J. Phys. Chem. Ref. Data 20 (1991) 1061"),
-    "n-Propane": ("propane-lemmon-2009", "Lemmon, McLinden and Wagner, J. Chem. Eng. Data 54 (2009) 3141"),
+    "Hydrogen": (
+        "hydrogen-leachman-2009",
+        "Leachman et al., J. Phys. Chem. Ref. Data 38 (2009) 721",
+    ),
+    "Methane": (
+        "methane-setzmann-1991",
+        "Setzmann and Wagner, J. Phys. Chem. Ref. Data 20 (1991) 1061",
+    ),
+    "n-Propane": (
+        "propane-lemmon-2009",
+        "Lemmon, McLinden and Wagner, J. Chem. Eng. Data 54 (2009) 3141",
+    ),
     "Water": ("water-wagner-2002", "Wagner and Pruss, J. Phys. Chem. Ref. Data 31 (2002) 387"),
     "Ammonia": ("ammonia-gao-2023", "Gao et al., J. Phys. Chem. Ref. Data 52 (2023) 013102"),
     "Helium": ("helium-ortiz-vega-2023", "Ortiz-Vega et al., NIST IR 8474 (2023)"),
 }
 # Between them and the built-in fluids, these use every type of term.
 SAMPLES = ("R125", "Methanol", "R22", "R134a", "n-Heptane", "Fluorine", "RC318")
-TRANSPORT_HEADER = "density [kg/m3],temperature [K],viscosity [Pa s],conductivity [W/m/K],surface_tension [N/m]"
+# Those of them that measure the error of transport by corresponding states.
+TRANSPORTED = ("R125", "R134a", "n-Heptane")
+TRANSPORT_HEADER = (
+    "density [kg/m3],temperature [K],viscosity [Pa s],conductivity [W/m/K],surface_tension [N/m]"
+)
 KEPT = ("gas_constant", "molar_mass", "Ttriple", "T_max", "p_max", "alpha0", "alphar")
 
 
@@ -38,7 +55,9 @@ def reduced(name: str, source: str | None) -> dict[str, Any]:
         "SOURCE": f"{source or equation['BibTeX_EOS']}; as distributed with CoolProp {CoolProp.__version__} (MIT licence)",
         "INFO": {key: fluid["INFO"][key] for key in ("NAME", "ALIASES")},
         "EOS": [{"STATES": {"reducing": reducing}} | {key: equation[key] for key in KEPT}],
-        "ANCILLARIES": {"surface_tension": {key: tension[key] for key in ("BibTeX", "Tc", "a", "n")}},
+        "ANCILLARIES": {
+            "surface_tension": {key: tension[key] for key in ("BibTeX", "Tc", "a", "n")}
+        },
     }
 
 
@@ -66,7 +85,13 @@ def transport(reference: Reference) -> list[tuple[float, ...]]:
             tension = reference.saturated.surface_tension()
         if not vapour < density < liquid:
             reference.one_phase(density, temperature)
-            row = (density, temperature, reference.single.viscosity(), reference.single.conductivity(), tension)
+            row = (
+                density,
+                temperature,
+                reference.single.viscosity(),
+                reference.single.conductivity(),
+                tension,
+            )
             rows.append(tuple(float(f"{value:.9g}") for value in row))
     return rows[:40]
 
@@ -82,6 +107,10 @@ def main() -> None:
     for name in SAMPLES:
         (tests / f"{name}.json").write_text(layout(reduced(name, None)) + "\n")
         (tests / f"{name}-states.csv").write_text(table(HEADER, list(Reference(name).states(18))))
+    for name in TRANSPORTED:
+        (tests / f"{name}-transport.csv").write_text(
+            table(TRANSPORT_HEADER, transport(Reference(name)))
+        )
 
 
 if __name__ == "__main__":

@@ -63,7 +63,9 @@ def main() -> int:
         except Unusable as reason:
             print(f"  NOT COMPARED: {reason}")
     (arguments.out / "errors.json").write_text(json.dumps(results, indent=2) + "\n")
-    print(f"Compared {len(results)} of {len(folders)}; plots and errors.json are in {arguments.out}")
+    print(
+        f"Compared {len(results)} of {len(folders)}; plots and errors.json are in {arguments.out}"
+    )
     return int(len(results) < len(folders))
 
 

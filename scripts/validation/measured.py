@@ -27,6 +27,8 @@ OUTPUTS = [
     (r"mass$", "mass"),
     (r"t_wall_bottom", "lowest_wall_temperature"),
     (r"t_wall_(upper|top)", "dry_wall_temperature"),
+    (r"t_wall_inner", "inner_wall_temperature"),
+    (r"t_wall_outer", "outer_wall_temperature"),
     (r"t_wall", "wall_temperature"),
     (r"t(emperature)?(_|$)", "temperature"),
 ]

@@ -18,7 +18,7 @@ def plot(title: str, comparisons: list[Comparison], path: Path) -> None:
         panel = panels.setdefault((series.abscissa, series.output.split("_")[-1]), {})
         panel.setdefault(series.output, []).append(comparison)
 
-    figure = Figure(figsize=(1.5 + 5 * len(panels), 4.6), layout="constrained")
+    figure = Figure(figsize=(1.5 + 5 * len(panels), 5.6), layout="constrained")
     figure.suptitle(title)
     for index, ((abscissa, quantity), outputs) in enumerate(panels.items()):
         axes = figure.add_subplot(1, len(panels), index + 1)
@@ -38,5 +38,5 @@ def plot(title: str, comparisons: list[Comparison], path: Path) -> None:
                 )
         axes.set(xlabel=LABELS[abscissa], ylabel=f"{quantity} [{unit}]")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="x-small")
+        axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.14))
     figure.savefig(path, dpi=110)

@@ -78,6 +78,34 @@ fn transport_properties_match() {
     }
 }
 
+/// The median and the worst relative error, of the viscosity and of the conductivity.
+fn transport_errors(fluid: &Fluid) -> [[f64; 2]; 2] {
+    let rows = rows(&format!("tests/data/{}-transport.csv", fluid.constants().name));
+    let errors = [0, 1].map(|property| {
+        let error = |row: &[f64; 5]| {
+            let ours = fluid.transport(row[0], row[1]).unwrap();
+            ([ours.viscosity, ours.conductivity][property] / row[2 + property] - 1.0).abs()
+        };
+        let mut errors: Vec<_> = rows.iter().map(error).collect();
+        errors.sort_by(f64::total_cmp);
+        [errors[errors.len() / 2], errors[errors.len() - 1]]
+    });
+    println!("{fluid:?}, {} states: {errors:.6?}", rows.len());
+    errors
+}
+
+/// With `--nocapture`, this prints the figures of docs/fluids.md.
+#[test]
+fn the_median_transport_error_is_small_for_reference_fits_and_fair_by_corresponding_states() {
+    let files = ["R125", "R134a", "n-Heptane"]
+        .map(|name| Fluid::named(&in_crate(&format!("tests/data/{name}.json"))).unwrap());
+    for (fluids, tolerance) in [(&real_fluids()[..], 0.01), (&files, 0.25)] {
+        for fluid in fluids {
+            assert!(transport_errors(fluid).iter().all(|[median, _]| *median < tolerance));
+        }
+    }
+}
+
 #[test]
 fn transport_derivatives_match_differences() {
     for fluid in real_fluids() {
