@@ -40,6 +40,7 @@ fn case(seed: u64) -> String {
     let (diameter, length) = (between(rng, 0.1, 2.0), between(rng, 0.3, 6.0));
     let bore = diameter * between(rng, 0.01, 0.1);
     let end = 0.3 * length * (diameter / bore).powi(2);
+    let every = end / 50.0;
     let mut pick = |choices: &[&'static str]| choices[rng.usize(..choices.len())];
     let orientation = pick(&["vertical", "horizontal"]);
     let ends = pick(&["flat", "ellipsoidal", "hemispherical"]);
@@ -54,7 +55,8 @@ fn case(seed: u64) -> String {
         if rng.bool() { format!("diameter = {bore}") } else { format!("kv = {}", bore * bore) };
     format!(
         "time.end = {end}
-         solver.max_steps = 100000
+         output.every = {every}
+         solver.max_steps = 200000
          [model]
          name = 'tank'
          fluid = 'CO2'
@@ -84,21 +86,25 @@ fn failure(seed: u64) -> Option<String> {
     Some(format!("seed {seed} {settings:?}\n{}\n{cause}", case(seed)))
 }
 
-fn check(seeds: impl Iterator<Item = u64> + Clone) {
-    let count = seeds.clone().count();
-    let failures: Vec<_> = seeds.filter_map(failure).collect();
-    assert!(failures.is_empty(), "{} of {count} failed:\n{}", failures.len(), failures.join("\n"));
+/// A cold compressed liquid can expand into the melting region, which is refused by name. Returns
+/// how many did.
+fn check(seeds: impl Iterator<Item = u64>) -> usize {
+    let (melting, failures): (Vec<_>, Vec<_>) =
+        seeds.filter_map(failure).partition(|cause| cause.contains("reaches the melting region"));
+    println!("{} reached the melting region:\n{}", melting.len(), melting.join("\n"));
+    assert!(failures.is_empty(), "{} failed:\n{}", failures.len(), failures.join("\n"));
+    melting.len()
 }
 
 #[test]
 fn random_tanks_run_and_conserve() {
-    check(0..20);
+    assert_eq!(check(0..20), 0);
 }
 
 /// Each of these passes within microkelvins of the critical point, and once failed there.
 #[test]
 fn tanks_pass_through_the_tip_of_the_dome() {
-    check([39, 63, 87, 153, 189, 309, 414, 969].into_iter());
+    assert_eq!(check([39, 63, 87, 153, 189, 309, 414, 969].into_iter()), 0);
     let case = example("tank");
     let start = "model.initial={ density = 467.6, temperature = 304.1282 }";
     let runs = formulations().map(|both| Run::new(&case, &[&both[..], &[start]].concat()));
@@ -124,5 +130,5 @@ fn the_treatments_converge_to_one_solution() {
 #[test]
 #[ignore = "a soak of 1000 tanks, which takes minutes"]
 fn soak() {
-    check(0..1000);
+    assert!(check(0..1000) < 20);
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::FRAC_PI_4;
 
-use crate::{Run, assert_near, assert_refused, example};
+use crate::{Run, Scratch, assert_near, assert_refused, example};
 
 /// CO2 at 280 K, where CoolProp 8.1.0 has these saturated densities and enthalpies.
 const LIQUID: [f64; 2] = [883.582774, 217298.773];
@@ -100,6 +100,19 @@ fn the_examples_conserve_mass_and_energy() {
     for name in ["vessel-composite", "vessel-dry-ice", "vessel-filling", "vessel-liquid-draw"] {
         let run = Run::new(&example(name), &[]);
         assert!(run.summary["status"] == "completed" && run.drift() < 1e-12, "{}", run.summary);
+    }
+}
+
+/// The command's own check compares every derivative with finite differences.
+#[test]
+fn the_examples_have_exact_derivatives() {
+    for (name, setting) in [
+        ("vessel-composite", "time.end=200"),
+        ("vessel-dry-ice", "model.valve.opening_time=60"),
+        ("vessel-liquid-draw", "model.valve.height=0.1"),
+    ] {
+        let arguments = ["check", "case.toml", "--set", setting];
+        Scratch::new().write("case.toml", example(name)).tieline(&arguments).succeeds();
     }
 }
 

@@ -214,9 +214,8 @@ impl System for Foreign {
     fn transition(&self, indicator: usize, point: &mut Point) -> Result<Outcome> {
         let Some(transition) = self.calls.transition else { return Ok(Outcome::Continue) };
         // SAFETY: `point_call` checks the point against the layout.
-        match self
-            .point_call(point, |raw, m| unsafe { transition(self.instance, indicator, raw, m) })
-        {
+        let call = |raw, m| unsafe { transition(self.instance, indicator, raw, m) };
+        match self.point_call(point, call) {
             Ok(()) => Ok(Outcome::Continue),
             Err((abi::STOP, reason)) => Ok(Outcome::Stop(reason.message().into())),
             Err(error) => Err(explained(error)),

@@ -82,8 +82,8 @@ unsafe fn read_value(value: *const abi::Value, parameter: &Parameter) -> Result<
         Kind::Number | Kind::Integer => Value::Number(value.number),
         Kind::Flag => Value::Flag(value.number != 0.0),
         Kind::List if value.length == 0 => Value::List(Vec::new()),
-        // SAFETY: a list has `length` numbers.
         Kind::List => {
+            // SAFETY: a list has `length` numbers.
             Value::List(unsafe { slice::from_raw_parts(value.list, value.length) }.into())
         }
         // SAFETY: the text is null or ends in NUL.

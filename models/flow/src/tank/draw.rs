@@ -35,11 +35,11 @@ pub(super) struct Outflow<D> {
 }
 
 /// A valve with the pressure behind it.
-pub(super) struct Vent<'a> {
+pub(super) struct Vent<'a, D> {
     pub fluid: &'a Fluid,
     pub valve: &'a Valve,
     pub back_pressure: f64,
-    pub time: f64,
+    pub time: D,
 }
 
 impl Draw {
@@ -82,7 +82,7 @@ impl Draw {
     }
 
     /// Unless the mixture is drawn, the solid stays behind.
-    pub fn outflow<D: Real>(self, vent: &Vent, contents: &Contents<D>) -> Result<Outflow<D>> {
+    pub fn outflow<D: Real>(self, vent: &Vent<D>, contents: &Contents<D>) -> Result<Outflow<D>> {
         let zero = D::from(0.0);
         let mut drift = None;
         let stream = match self {
@@ -116,13 +116,13 @@ fn drift_flow<D: Real>(fluid: &Fluid, contents: &Contents<D>, section: f64) -> D
     vapour * buoyancy.sqrt().sqrt() * (1.53 * section)
 }
 
-impl Vent<'_> {
-    fn flow<D: Real>(&self, stream: &Stream<D>) -> Result<D> {
+impl<D: Real> Vent<'_, D> {
+    fn flow(&self, stream: &Stream<D>) -> Result<D> {
         self.valve.flow(self.fluid, stream, self.back_pressure.into(), self.time)
     }
 
     /// The stream with `liquid` of its mass as liquid, as long as there is enough of that.
-    fn stream<D: Real>(&self, contents: &Contents<D>, liquid: D) -> Result<Stream<D>> {
+    fn stream(&self, contents: &Contents<D>, liquid: D) -> Result<Stream<D>> {
         contents.blend(self.fluid, liquid * contents.liquid_presence())
     }
 
@@ -132,14 +132,16 @@ impl Vent<'_> {
     /// ```text
     /// (1 − C₀ α) (1 − y) ṁ(y) = 2 α (ρ_g U A + C₀ y ṁ(y) ρ_g / ρ_l)
     /// ```
-    fn carry_over<D: Real>(&self, contents: &Contents<D>, drift: D) -> Result<D> {
+    fn carry_over(&self, contents: &Contents<D>, drift: D) -> Result<D> {
         if contents.void.re() <= 0.0 {
             return Ok(D::from(1.0));
         }
         let (plain, plain_drift) = (contents.constant::<Dual64>(), Dual64::from(drift.re()));
+        let Self { fluid, valve, back_pressure, time } = *self;
+        let vent = Vent { fluid, valve, back_pressure, time: Dual64::from(time.re()) };
         let (mut low, mut high, mut share, mut slope) = (0.0, 1.0, 0.0, -1.0);
         for _ in 0..60 {
-            let excess = self.imbalance(&plain, plain_drift, Dual64::from(share).derivative())?;
+            let excess = vent.imbalance(&plain, plain_drift, Dual64::from(share).derivative())?;
             if share == 0.0 && excess.re <= 0.0 {
                 return Ok(D::from(0.0));
             }
@@ -162,7 +164,7 @@ impl Vent<'_> {
         })
     }
 
-    fn imbalance<D: Real>(&self, contents: &Contents<D>, drift: D, share: D) -> Result<D> {
+    fn imbalance(&self, contents: &Contents<D>, drift: D, share: D) -> Result<D> {
         let (flow, void) = (self.flow(&self.stream(contents, share)?)?, contents.void);
         let carried = share * flow * contents.vapour_density / contents.liquid_density;
         Ok((-void * DISTRIBUTION + 1.0) * (-share + 1.0) * flow

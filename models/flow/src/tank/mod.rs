@@ -172,12 +172,14 @@ impl Model for Tank {
     fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
         self.closure.constraints(at, at.x_at(1), out)?;
         let prepared = at.prepared().and_then(<[f64]>::last_chunk);
-        let [coldest, pressure] = prepared.map_or_else(|| self.watched(at), |slots| Ok(*slots))?;
+        let [coldest, pressure] =
+            prepared.map_or_else(|| self.watched(at), |slots| Ok(slots.map(D::from)))?;
         if self.wall.is_some() {
-            out.property_at(CLOSURE_PROPERTIES, coldest.into());
+            out.property_at(CLOSURE_PROPERTIES, coldest);
         }
         if self.openings.can_shut() {
-            for (index, guard) in self.openings.guards(at.mode(), pressure).into_iter().enumerate()
+            for (index, guard) in
+                self.openings.guards(at.mode(), pressure.re()).into_iter().enumerate()
             {
                 out.indicator_at(CLOSURE_GUARDS + index, guard.into());
             }
@@ -223,9 +225,10 @@ impl Model for Tank {
 
 impl Tank {
     /// The wall's lowest temperature and the pressure, or zero for one that nothing watches.
-    fn watched<D: Real>(&self, at: &Block<D>) -> Result<[f64; 2]> {
-        let coldest = self.wall.as_ref().map_or(0.0, |wall| wall.lowest_temperature(at).re());
-        Ok([coldest, if self.openings.can_shut() { self.closure.pressure(at)? } else { 0.0 }])
+    fn watched<D: Real>(&self, at: &Block<D>) -> Result<[D; 2]> {
+        let coldest = self.wall.as_ref().map_or(0.0.into(), |wall| wall.lowest_temperature(at));
+        let pressure = if self.openings.can_shut() { self.closure.pressure(at)? } else { 0.0 };
+        Ok([coldest, pressure.into()])
     }
 }
 

@@ -123,7 +123,7 @@ impl Openings {
         at: &Block<D>,
         contents: &Contents<D>,
     ) -> Result<Flows<D>> {
-        let (zero, mode, time) = (D::from(0.0), at.mode(), at.time().re());
+        let (zero, mode, time) = (D::from(0.0), at.mode(), at.time());
         let out = match self.valve.as_ref().filter(|_| mode & VALVE_SHUT == 0) {
             Some(valve) => {
                 let vent = Vent { fluid, valve, back_pressure: self.ambient_pressure, time };

@@ -1,6 +1,6 @@
 //! A quantity that a case prescribes over time.
 
-use tieline_core::{ModelError, Result, Values};
+use tieline_core::{ModelError, Real, Result, Values};
 
 /// Linear between its points, and constant before the first and after the last.
 pub(super) struct Schedule {
@@ -24,14 +24,14 @@ impl Schedule {
         Ok(Self { times: times.to_vec(), values: list.to_vec() })
     }
 
-    pub fn at(&self, time: f64) -> f64 {
+    pub fn at<D: Real>(&self, time: D) -> D {
         let Self { times, values } = self;
-        match times.partition_point(|&point| point <= time) {
-            0 => values[0],
-            next if next == times.len() => values[next - 1],
+        match times.partition_point(|&point| point <= time.re()) {
+            0 => values[0].into(),
+            next if next == times.len() => values[next - 1].into(),
             next => {
                 let share = (time - times[next - 1]) / (times[next] - times[next - 1]);
-                values[next - 1] + share * (values[next] - values[next - 1])
+                share * (values[next] - values[next - 1]) + values[next - 1]
             }
         }
     }

@@ -114,7 +114,7 @@ impl Valve {
     }
 
     /// kg/s, and zero unless `back` is the lower pressure.
-    pub fn flow<D: Real>(&self, fluid: &Fluid, from: &Stream<D>, back: D, time: f64) -> Result<D> {
+    pub fn flow<D: Real>(&self, fluid: &Fluid, from: &Stream<D>, back: D, time: D) -> Result<D> {
         let drop = from.pressure - back;
         if drop.re() <= 0.0 {
             return Ok(D::from(0.0));
@@ -126,8 +126,12 @@ impl Valve {
             Law::MassFlow(ref flow) => return Ok(starved(drop, back) * flow.at(time)),
             Law::Orifice(_) | Law::Follow(_) => return Ok(D::from(0.0)),
         };
-        let open = if time < self.opening_time { (time / self.opening_time).max(0.0) } else { 1.0 };
-        Ok(per_root * root(drop, back * CLOSING) * (area * open))
+        let open = if time.re() < self.opening_time {
+            greater(time / self.opening_time, D::from(0.0))
+        } else {
+            D::from(1.0)
+        };
+        Ok(per_root * root(drop, back * CLOSING) * open * area)
     }
 
     /// The same into a tank at the pressure `tank`, which holds `capacity` more kg for each Pa.
@@ -136,7 +140,7 @@ impl Valve {
         fluid: &Fluid,
         from: &Stream<D>,
         [tank, capacity]: [D; 2],
-        time: f64,
+        time: D,
     ) -> Result<D> {
         let Law::Follow(pressures) = &self.law else { return self.flow(fluid, from, tank, time) };
         let shortfall = greater(-tank + pressures.at(time), D::from(0.0));
