@@ -16,7 +16,7 @@ DECAY = {"model": {"name": "decay"}, "time": {"end": 1}, "solver": {"rtol": 1e-1
 AWKWARD = '=1+1, "<script>" $x^$'
 
 # The binary that cargo built, which loads the bundled libraries; or else the package's own.
-BINARY = os.environ.get("TIELINE_COMMAND")
+BINARY = os.environ.get("TIELINE")
 COMMAND = [BINARY] if BINARY else [sys.executable, "-m", "tieline"]
 
 
