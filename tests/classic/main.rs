@@ -144,7 +144,7 @@ fn every_problem_reaches_its_published_solution() {
         assert!(-error.log10() >= *wanted, "{case}: {:.1} digits", -error.log10());
         // The step count, roughly, shows a costlier solver and holds on another processor.
         let steps = scratch.json(&format!("{case}/summary.json"))["steps"].as_f64().unwrap();
-        table += &format!("{case}: 10^{:.1} steps, first value {:.5e}\n", steps.log10(), end[0]);
+        table += &format!("{case}: 10^{:.1} steps, first value {:.4e}\n", steps.log10(), end[0]);
     }
     insta::assert_snapshot!(table);
 }

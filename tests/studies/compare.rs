@@ -30,7 +30,7 @@ fn the_defaults_show_what_each_treatment_lets_drift() {
 fn errors_are_those_of_eulers_method_by_hand() {
     // In free fall Euler's height is too great by g Δt t / 2, and the height is at least 3.75 m.
     let table =
-        scratch().study("compare ball.toml --set time.end=0.5 --methods euler --dt 0.05,10ms");
+        scratch().study("compare ball.toml --set time.end=0.5 --methods euler --dt 0.05s,10ms");
     assert_eq!(table.numbers("solver.dt"), [0.05, 0.01]);
     assert_eq!(table.numbers("rate_evaluations"), [10.0, 50.0]);
     for (error, dt) in table.numbers("error").into_iter().zip([0.05, 0.01]) {

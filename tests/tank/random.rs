@@ -76,7 +76,9 @@ fn failure(seed: u64) -> Option<String> {
             // `exchange` conserves energy only as closely as it integrates.
             let tolerance = if settings[1].ends_with("exchange") { 1e-4 } else { 1e-10 };
             let masses = run.column("mass");
-            let falls = masses.windows(2).all(|pair| pair[1] <= pair[0] * (1.0 + 1e-7));
+            // Ten times the solver's tolerance, whose absolute part goes by the starting density.
+            let noise = |mass: f64| 1e-7 * mass + 1e-9 * masses[0];
+            let falls = masses.windows(2).all(|pair| pair[1] <= pair[0] + noise(pair[0]));
             if run.summary["status"] == "completed" && run.drift() < tolerance && falls {
                 return None;
             }

@@ -143,7 +143,7 @@ fn refined<'a>(plan: &'a Plan) -> Result<&'a Parameter> {
     let Settings { step, method, .. } = plan.job.settings;
     let named = !plan.variants[0].0.is_empty() || plan.varied.iter().any(|(key, _)| key == METHOD);
     let stiff = step == StepSize::Adaptive && (method.is_implicit() || plan.pilot.stiff);
-    let usual = match gridded {
+    let usual = match gridded && plan.job.system.layout().blocks > 1 {
         true => "grid",
         false if stiff && !named => "rtol",
         false => "step",

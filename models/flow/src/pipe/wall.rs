@@ -199,7 +199,7 @@ fn blend<D: Real>(reynolds: D, laminar: D, turbulent: impl Fn(D) -> D) -> D {
 fn colebrook<D: Real>(reynolds: D, roughness: f64) -> D {
     let viscous = reynolds.recip() * 2.51;
     let mut root = (viscous * 7.0 + roughness / 3.7).ln() * (-2.0 / LN_10);
-    for _ in 0..2 {
+    for _ in 0..3 {
         let argument = viscous * root + roughness / 3.7;
         root -= (root + argument.ln() * (2.0 / LN_10)) / (viscous / argument * (2.0 / LN_10) + 1.0);
     }
