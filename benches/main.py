@@ -9,7 +9,7 @@ from pathlib import Path
 import fluids
 import pipe
 import stiff
-import tank
+import tank_scipy
 from common import ROOT, Row
 
 
@@ -34,7 +34,7 @@ def main() -> None:
         "tube": lambda: pipe.tube(tieline),
         "scaling": lambda: pipe.scaling(tieline),
         "implicit": lambda: pipe.implicit(tieline),
-        "tank": lambda: tank.rows(tieline),
+        "tank": lambda: tank_scipy.rows(tieline),
         "stiff": stiff.rows,
         "vessels": lambda: vessels(tieline, arguments.hyddown),
     }

@@ -70,7 +70,7 @@ def tube(tieline: Path) -> Iterator[Row]:
 
 def scaling(tieline: Path) -> Iterator[Row]:
     """Threads, time and memory against the number of cells."""
-    large = ("model.cells=48000", "time.end=0.05")
+    large = ("model.cells=48000", "time.end=0.01")
     for name, settings in (("tube", large), ("every cell changing", (*large, *SLOSHING))):
         one, two = best([Command(tieline, TUBE, settings, ("--threads", n)) for n in "12"], 3)
         detail = f"{one.seconds:.2f} s against {two.seconds:.2f}"
@@ -89,9 +89,10 @@ def scaling(tieline: Path) -> Iterator[Row]:
     yield Row(work, max(times) / min(times), detail, at_most=1.5)
     peak = sized(480_000, 20).peak_bytes()
     yield Row("bytes a cell at 480,000 cells", peak / 480_000, f"{peak / 1e6:.0f} MB", at_most=500)
-    short, long = (sized(48_000, steps).peak_bytes() for steps in (200, 2000))
+    # Both end before the first checkpoint, whose buffer is one more copy of the state.
+    short, long = (sized(4800, steps).peak_bytes() for steps in (400, 8000))
     detail = f"{long / 1e6:.1f} MB against {short / 1e6:.1f}"
-    yield Row("memory of 2000 steps / of 200", long / short, detail, at_most=1.05)
+    yield Row("memory of 8000 steps / of 400", long / short, detail, at_most=1.05)
 
 
 def implicit(tieline: Path) -> Iterator[Row]:

@@ -7,6 +7,7 @@ mod support;
 use support::{Scratch, repository};
 
 /// Each case, the digits that it must reach, and the solution at its end in the order of the columns.
+#[allow(clippy::excessive_precision, reason = "the digits are the published ones")]
 const PUBLISHED: &[(&str, f64, &[f64])] = &[
     (
         "akzo-nobel",

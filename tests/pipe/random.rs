@@ -20,7 +20,7 @@ fn sides(seed: u64) -> [String; 2] {
         400.0 + 140.0 * rng.f64(),
         303.13 + 2.0 * rng.f64()
     );
-    [if seed % 3 == 0 { near } else { state(rng) }, state(rng)]
+    [if seed.is_multiple_of(3) { near } else { state(rng) }, state(rng)]
 }
 
 fn case([left, right]: &[String; 2]) -> String {

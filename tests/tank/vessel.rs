@@ -23,6 +23,7 @@ fn case(fill: f64) -> String {
 
 /// The figures are those of `TANK` in the Python package fluids 1.3.1.
 #[test]
+#[allow(clippy::approx_constant, reason = "the figures are the peer's")]
 fn volume_area_level_and_wetted_area_match_a_peer() {
     for (orientation, ends, volume, area, level, wetted) in [
         ("horizontal", "flat", 1.570796327, 7.853981634, 0.3401542, 2.962024),

@@ -61,7 +61,7 @@ model! {
         Ok(())
     }
     fn constraints<D: Real>(&self, at: &Block<D>, out: &mut Constraints<D>) -> Result {
-        let z = |i: usize| if i % 40 == 0 { D::from(0.0) } else { at.z_at(i - 1) };
+        let z = |i: usize| if i.is_multiple_of(40) { D::from(0.0) } else { at.z_at(i - 1) };
         let residual = |i: usize| {
             (z(i - 1) - z(i) * 2.0 + z(i + 1)) * 1600.0 + at.x_at(0) * (PI * i as f64 / 40.0).sin()
         };

@@ -115,8 +115,8 @@ impl Pipe {
             for row in (0..4).filter(|_| self.muscl) {
                 let (values, share) = (&centre[row], f64::from(row == PRESSURE));
                 let jump = |i: usize| (values[i + 1] - values[i]) - (head[i + 1] + head[i]) * share;
-                for i in 1..count + 2 * HALO - 1 {
-                    half[row][i] = slope_monotonised_central(jump(i - 1), jump(i)) * 0.5;
+                for (i, change) in half[row][1..count + 2 * HALO - 1].iter_mut().enumerate() {
+                    *change = slope_monotonised_central(jump(i), jump(i + 1)) * 0.5;
                 }
             }
             for i in (1..count + 2 * HALO - 1).filter(|_| self.muscl) {

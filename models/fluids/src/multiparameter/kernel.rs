@@ -9,8 +9,10 @@ use super::plan::{Plan, SLOTS};
 use super::{Multiparameter, sum};
 use crate::{Constants, Equation, Jet, Jet3};
 
-/// The most states that are evaluated together: two vectors of AVX2.
-const WIDEST: usize = 8;
+/// The most states that are evaluated together: two vectors of AVX-512.
+const WIDEST: usize = 16;
+/// The states in two vectors of AVX2.
+const BLOCK: usize = 8;
 
 thread_local! {
     /// Clearing this much stack would cost more than one evaluation. The spare slot is for alignment.
@@ -25,35 +27,31 @@ pub(super) struct Kernel {
 
 impl Kernel {
     pub(super) fn new(equation: &Multiparameter) -> Option<Self> {
-        Some(Self {
-            plan: Plan::new(equation)?,
-            equation: equation.clone(),
-            arch: instruction_set(),
-        })
+        Some(Self { plan: Plan::new(equation)?, equation: equation.clone(), arch: Arch::new() })
+    }
+
+    /// Does `task` with vectors of at most four numbers.
+    #[inline(always)]
+    fn run<T: Task>(&self, task: T) -> T::Output {
+        match self.arch {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V4(simd) => self.run_with(*simd, task),
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V3(simd) => self.run_with(simd, task),
+            #[cfg(target_arch = "aarch64")]
+            Arch::Neon(simd) => self.run_with(simd, task),
+            _ => self.run_with(pulp::Scalar, task),
+        }
     }
 
     #[inline(always)]
-    fn run<T: Task>(&self, task: T) -> T::Output {
+    fn run_with<S: Simd, T: Task>(&self, simd: S, task: T) -> T::Output {
         SCRATCH.with_borrow_mut(|scratch| {
             let misalignment = scratch.as_ptr().addr() / size_of::<f64>() % WIDEST;
-            let call = Call { kernel: self, slots: &mut scratch[WIDEST - misalignment..], task };
-            // Not `dispatch`: on x86 another crate may have switched on vectors wider than `WIDEST` allows.
-            match self.arch {
-                #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-                Arch::V3(simd) => Simd::vectorize(simd, call),
-                #[cfg(target_arch = "aarch64")]
-                Arch::Neon(simd) => Simd::vectorize(simd, call),
-                _ => Simd::vectorize(pulp::Scalar, call),
-            }
+            let slots = &mut scratch[WIDEST - misalignment..];
+            simd.vectorize(Call { kernel: self, slots, task })
         })
     }
-}
-
-fn instruction_set() -> Arch {
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    return pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3);
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    Arch::new()
 }
 
 impl Equation for Kernel {
@@ -64,9 +62,13 @@ impl Equation for Kernel {
     fn jets(&self, density: &[f64], temperature: &[f64], out: &mut [Jet]) {
         let count = out.len().min(density.len()).min(temperature.len());
         // One or two states left over are quicker alone than in a block that is mostly padding.
-        let blocked = if count % WIDEST <= 2 { count - count % WIDEST } else { count };
-        if blocked > 0 {
-            self.run(Blocks { density, temperature, out: &mut out[..blocked] });
+        let blocked = if count % BLOCK <= 2 { count - count % BLOCK } else { count };
+        let blocks = Blocks { density, temperature, out: &mut out[..blocked] };
+        match self.arch {
+            #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+            Arch::V4(simd) if blocked > BLOCK => self.run_with(simd, blocks),
+            _ if blocked > 0 => self.run(blocks),
+            _ => {}
         }
         for k in blocked..count {
             out[k] = self.jet(density[k], temperature[k]);
@@ -170,6 +172,14 @@ mod tests {
     use crate::multiparameter::coolprop;
     use crate::{Automatic, Fluid};
 
+    /// All that this processor has.
+    fn instruction_sets() -> Vec<Arch> {
+        let mut sets = vec![Arch::new(), Arch::Scalar];
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+        sets
+    }
+
     /// The built-in equations, and the files that hold the remaining types of term.
     fn equations() -> Vec<(Multiparameter, std::sync::Arc<Fluid>)> {
         let folders =
@@ -241,7 +251,7 @@ mod tests {
                 assert!(Plan::new(&equation).unwrap().oscillator_fit.is_some());
             }
             let (density, temperature) = states(&fluid);
-            for arch in [instruction_set(), Arch::Scalar] {
+            for arch in instruction_sets() {
                 let kernel = Kernel { arch, ..Kernel::new(&equation).unwrap() };
                 for (&r, &t) in density.iter().zip(&temperature) {
                     let [fast, exact] = [kernel.third(r, t), definition.third(r, t)]
@@ -263,7 +273,7 @@ mod tests {
     fn bits_do_not_depend_on_the_batch() {
         for (equation, fluid) in equations() {
             let (density, temperature) = states(&fluid);
-            for arch in [instruction_set(), Arch::Scalar] {
+            for arch in instruction_sets() {
                 let kernel = Kernel { arch, ..Kernel::new(&equation).unwrap() };
                 for range in [0..150, 1..4, 5..16, 7..17] {
                     let mut jets = vec![Jet::default(); range.len()];

@@ -19,14 +19,20 @@ def error(found: Columns) -> float:
     return max(abs(value / expected - 1) for pair in pairs for value, expected in pair)
 
 
-def scipy_tank(rtol: float) -> tuple[float, Columns]:
-    """The seconds, without the imports, and the results of examples/tank.toml to 7200 s."""
+def scipy_tank(rtol: float, high_level: bool = False) -> tuple[float, Columns]:
+    """The seconds, without the imports, and the results of examples/tank.toml to 7200 s.
+
+    It flashes through one `AbstractState`, which is CoolProp's quickest way, or through `PropsSI`.
+    """
     coolprop = importlib.import_module("CoolProp.CoolProp")
     solve_ivp = importlib.import_module("scipy.integrate").solve_ivp
     state = coolprop.AbstractState("HEOS", "CO2")
     start, volume = time.perf_counter(), math.pi / 100
 
     def flash(y: Sequence[float]) -> tuple[float, float]:
+        if high_level:
+            pressure, temperature = coolprop.PropsSI(["P", "T"], "D", y[0], "U", y[1] / y[0], "CO2")
+            return pressure, temperature
         state.update(coolprop.DmassUmass_INPUTS, y[0], y[1] / y[0])
         return state.p(), state.T()
 
@@ -58,8 +64,10 @@ def rows(tieline: Path) -> Iterator[Row]:
 
     our_rtol = loosest(lambda rtol: command(rtol).run().series)
     their_rtol = loosest(lambda rtol: scipy_tank(rtol)[1])
-    theirs = min(scipy_tank(their_rtol)[0] for _ in range(7))
-    [ours] = best([command(our_rtol)], 50)
+    # In turns, so that a busy spell hits both alike.
+    rounds = [(scipy_tank(their_rtol)[0], best([command(our_rtol)], 10)[0]) for _ in range(10)]
+    theirs = min(seconds for seconds, _ in rounds)
+    ours = min((run for _, run in rounds), key=lambda run: run.seconds)
     detail = (
         f"{1e3 * ours.seconds:.2f} ms at rtol {our_rtol:.0e}"
         f" against {1e3 * theirs:.0f} at {their_rtol:.0e}"
@@ -68,3 +76,5 @@ def rows(tieline: Path) -> Iterator[Row]:
     yield Row(work, theirs / ours.seconds, detail, at_least=50)
     inner = ours.summary["wall_seconds"]
     yield Row("  the same, our run alone", theirs / inner, f"{1e3 * inner:.2f} ms")
+    plain = min(scipy_tank(their_rtol, high_level=True)[0] for _ in range(3))
+    yield Row("  whole process, CoolProp by PropsSI", plain / ours.seconds, f"{1e3 * plain:.0f} ms")
