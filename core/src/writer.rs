@@ -101,14 +101,18 @@ impl<D: Real> Constraints<'_, D> {
     /// Sets the residuals of the mode's active constraints.
     #[inline(always)]
     pub fn set(&mut self, residuals: impl AsRef<[D]>) {
-        let residuals = residuals.as_ref();
-        let declared = self.counts.algebraic;
-        assert!(residuals.len() <= declared, "the model sets more constraints than it declares");
-        self.write(self.counts.properties, residuals);
+        for (row, residual) in residuals.as_ref().iter().enumerate() {
+            self.set_at(row, *residual);
+        }
+    }
+
+    /// Sets the residual of one constraint.
+    #[inline(always)]
+    pub fn set_at(&mut self, row: usize, residual: D) {
+        assert!(row < self.counts.algebraic, "the model sets more constraints than it declares");
+        self.write(self.counts.properties + row, &[residual]);
         if let Target::Column { column, .. } = &mut self.target {
-            for (row, residual) in residuals.iter().enumerate() {
-                column[row * self.stride + self.lane] = residual.component(1);
-            }
+            column[row * self.stride + self.lane] = residual.component(1);
         }
     }
 

@@ -65,8 +65,16 @@ impl Simulation {
             after_step: !locate,
             parallel: pool.is_some(),
         };
+        let unsolved = |error: ModelError| {
+            let mut refusal = refused(error.clone());
+            if error.is_retry() && !layout.algebraic.is_empty() {
+                refusal.message += ". If the constraints have a solution there, give the algebraic \
+                                    variables a `start` closer to it; the default is 0";
+            }
+            refusal
+        };
         let (mut engine, y, repaired) =
-            within(pool.as_ref(), || analysis.start(options)).map_err(refused)?;
+            within(pool.as_ref(), || analysis.start(options)).map_err(unsolved)?;
         if repaired {
             notes.push(
                 "the start broke the constraints, and was moved to the nearest consistent state"

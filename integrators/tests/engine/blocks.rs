@@ -65,7 +65,7 @@ model! {
         let residual = |i: usize| {
             (z(i - 1) - z(i) * 2.0 + z(i + 1)) * 1600.0 + at.x_at(0) * (PI * i as f64 / 40.0).sin()
         };
-        out.set(std::array::from_fn::<_, 39, _>(|i| residual(i + 1)));
+        (0..39).for_each(|i| out.set_at(i, residual(i + 1)));
         Ok(())
     }
 }

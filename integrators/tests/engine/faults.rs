@@ -116,7 +116,7 @@ fn an_inconsistent_start_is_repaired_or_refused() {
             assert_close(&[record.rows[0][1], record.last()[1]], &[0.0, 1.0], 1e-9, &settings);
             assert_mentions(
                 &refusal(&system(Arctangent(2.0)), &settings),
-                &["cannot start", "`angle`"],
+                &["cannot start", "`angle`", "`start` closer"],
             );
         }
     }
