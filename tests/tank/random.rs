@@ -132,5 +132,5 @@ fn the_treatments_converge_to_one_solution() {
 #[test]
 #[ignore = "a soak of 1000 tanks, which takes minutes"]
 fn soak() {
-    assert!(check(0..1000) < 20);
+    assert!(check(0..1000) <= 1);
 }
