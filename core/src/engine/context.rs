@@ -144,6 +144,8 @@ pub(crate) struct Scratch {
     /// A tile's inputs with its neighbours'.
     pub window: Vec<f64>,
     pub window_modes: Vec<u32>,
+    /// A tile's outputs.
+    pub outputs: Vec<f64>,
     /// The rows of `z` before the update.
     pub previous: Vec<f64>,
     /// The rows of `z` as the sensitivities alone predict them, and each lane's `|Δx|²`.
@@ -168,6 +170,7 @@ impl Scratch {
             workspace: context.workspace(width),
             window: vec![0.0; (shape.nv() + shape.nw) * window],
             window_modes: vec![0; window],
+            outputs: Vec::new(),
             previous: vec![0.0; shape.nz * width],
             linear: vec![0.0; shape.nz * width],
             distances: vec![0.0; width],

@@ -1,13 +1,13 @@
 //! What the engine derives from its present point: rates, residuals and outputs.
 
-use std::sync::PoisonError;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use super::Engine;
 use super::context::{Context, Scratch};
 use super::evaluation::thread_scratch;
-use super::tile::Tile;
+use super::tile::{Tile, first_not_finite};
 use crate::{Batch, ModelError, Output, Result, Role, Totals};
 
 /// Calls `work` with the inputs of one tile, and those of its neighbours within the stencil.
@@ -156,25 +156,37 @@ impl Engine {
     }
 
     /// Writes column `c` of block `b` at `c * blocks + b`, and refuses what is not finite.
-    pub fn outputs(&mut self, out: &mut [f64]) -> Result {
+    pub fn outputs(&self, out: &mut [f64]) -> Result {
         let (context, variables) = (&*self.context, self.variable_columns());
-        let blocks = context.shape.blocks;
-        let scratch = self.scratch[0].get_mut().unwrap_or_else(PoisonError::into_inner);
-        out.fill(f64::NAN);
-        for tile in &self.tiles {
-            for row in 0..variables {
-                out[row * blocks + tile.first..][..tile.len].copy_from_slice(tile.row(row));
-            }
+        let (blocks, out) = (context.shape.blocks, Mutex::new(out));
+        // The tiles' parts of `out` interleave, so each is computed aside and then copied in.
+        let work = |tile: &Tile| {
+            let scratch = &mut *thread_scratch(&self.scratch);
+            let mut rows = std::mem::take(&mut scratch.outputs);
+            rows.clear();
+            rows.extend_from_slice(&tile.data[..variables * tile.len]);
+            rows.resize((variables + context.layout.outputs.len()) * tile.len, f64::NAN);
             if !context.layout.outputs.is_empty() {
-                let out = &mut out[variables * blocks + tile.first..];
                 with_window(context, &self.tiles, tile, scratch, |batch| {
-                    context.system.outputs(&Batch { out_stride: blocks, ..batch.clone() }, out)
+                    context.system.outputs(batch, &mut rows[variables * tile.len..])
                 })?;
             }
+            if let Some(index) = first_not_finite(&rows) {
+                let name = &self.columns()[index / tile.len].name;
+                let cause =
+                    format!("the output `{name}` is not a finite number, or was not written");
+                return Err(ModelError::fatal(cause).in_block(tile.first + index % tile.len));
+            }
+            let mut out = out.lock().unwrap_or_else(PoisonError::into_inner);
+            for (column, row) in out.chunks_mut(blocks).zip(rows.chunks(tile.len)) {
+                column[tile.first..][..tile.len].copy_from_slice(row);
+            }
+            scratch.outputs = rows;
+            Ok(())
+        };
+        match context.shape.parallel {
+            true => self.tiles.par_iter().map(work).reduce(|| Ok(()), Result::and),
+            false => self.tiles.iter().try_for_each(work),
         }
-        let Some(index) = out.iter().position(|value| !value.is_finite()) else { return Ok(()) };
-        let name = &self.columns()[index / blocks].name;
-        let cause = format!("the output `{name}` is not a finite number, or was not written");
-        Err(ModelError::fatal(cause).in_block(index % blocks))
     }
 }

@@ -52,10 +52,11 @@ impl Tile {
                 self.valid = false;
                 return Err(error);
             }
-        } else if !solved {
-            return Ok(());
+            y.copy_from_slice(&self.data[..y.len()]);
+        } else if solved {
+            let z = context.shape.nx * self.len..y.len();
+            y[z.clone()].copy_from_slice(&self.data[z]);
         }
-        y.copy_from_slice(&self.data[..y.len()]);
         Ok(())
     }
 

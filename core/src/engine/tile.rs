@@ -92,12 +92,16 @@ impl Tile {
         let elapsed = if context.layout.steady_constraints { 0.0 } else { time - self.time };
         let everything = !self.valid || elapsed != 0.0;
         self.time = time;
+        // Comparing bits vectorises best.
+        let bits = |any: u64, (new, old): (&f64, &f64)| any | (new.to_bits() ^ old.to_bits());
+        let same = !everything && y.iter().zip(&self.data).fold(0, bits) == 0;
+        if same && !self.touched {
+            return Ok(false);
+        }
         let lanes = &mut scratch.lanes[..len];
         lanes.fill(if everything { lane::PENDING } else { lane::SETTLED });
         scratch.previous[..nz * len].copy_from_slice(&self.data[nx * len..][..nz * len]);
-        if !everything
-            && !y.iter().zip(&self.data).fold(false, |any, (new, old)| any | (new != old))
-        {
+        if same {
             return Ok(false);
         }
         self.require_finite(context, y)?;
@@ -116,10 +120,7 @@ impl Tile {
     }
 
     fn require_finite(&self, context: &Context, y: &[f64]) -> Result {
-        if y.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)) {
-            return Ok(());
-        }
-        let index = y.iter().position(|value| !value.is_finite()).unwrap_or(0);
+        let Some(index) = first_not_finite(y) else { return Ok(()) };
         let variable = context.layout.variables().nth(index / self.len);
         let name = variable.map_or("", |variable| &variable.name);
         let cause = format!("`{name}` or its rate is not a finite number");
@@ -211,6 +212,13 @@ impl Tile {
         buffer.iter().enumerate().for_each(|(row, value)| *self.at_mut(row, lane) = *value);
         Ok(result)
     }
+}
+
+/// Where a value is NaN or infinite. The search that finds none vectorises.
+#[inline]
+pub(crate) fn first_not_finite(values: &[f64]) -> Option<usize> {
+    let finite = values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY));
+    if finite { None } else { values.iter().position(|value| !value.is_finite()) }
 }
 
 /// The maximum, but NaN if either is.
