@@ -5,7 +5,7 @@ import json
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -108,9 +108,14 @@ class Command:
         return peak
 
 
-def best(commands: Sequence[Command], repeats: int) -> list[Run]:
-    """The quickest run of each command. They take turns, so that a busy spell hits them alike."""
-    rounds = [[command.run() for command in commands] for _ in range(repeats)]
+def best(
+    commands: Sequence[Command], repeats: int, peer: Callable[[], None] = lambda: None
+) -> list[Run]:
+    """The quickest run of each command. They and `peer` take turns, so a busy spell hits all."""
+    rounds = []
+    for _ in range(repeats):
+        rounds.append([command.run() for command in commands])
+        peer()
     return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
 
 

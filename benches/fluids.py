@@ -36,10 +36,12 @@ def nanoseconds(one_pass: Callable[[], Sized], repeats: int = 7) -> float:
     return 1e9 * min(times)
 
 
-def coolprop_flash(points: Sequence[tuple[float, float]]) -> float:
+def coolprop_flash(points: Sequence[tuple[float, float]], repeats: int = 7) -> float:
     """The nanoseconds of one flash of (density, energy) through CoolProp's low-level interface."""
     update, pair = coolprop.AbstractState("HEOS", "CO2").update, coolprop.DmassUmass_INPUTS
-    return nanoseconds(lambda: [update(pair, density, energy) for density, energy in points])
+    return nanoseconds(
+        lambda: [update(pair, density, energy) for density, energy in points], repeats
+    )
 
 
 def teqp_derivatives() -> tuple[float, float]:

@@ -40,10 +40,11 @@ def tube(tieline: Path) -> Iterator[Row]:
         SECOND_ORDER,
     )
     commands = [Command(tieline, TUBE, settings) for settings in variants]
-    solve, stabilize, sloshing, full, muscl = best(commands, 9)
-    # CoolProp flashes the tube's own final states.
-    states = list(zip(solve.profile["density"], solve.profile["specific_energy"], strict=True))
-    flash = coolprop_flash(states[::4])
+    # CoolProp flashes the tube's own final states, for about as long as one of our runs takes.
+    profile, flashes = commands[0].run().profile, []
+    states = 3 * list(zip(profile["density"], profile["specific_energy"], strict=True))
+    runs = best(commands, 20, lambda: flashes.append(coolprop_flash(states, repeats=1)))
+    (solve, stabilize, sloshing, full, muscl), flash = runs, min(flashes)
     for name, run, target in (
         ("tube, solve", solve, 400),
         ("tube, stabilize", stabilize, 600),
@@ -70,9 +71,12 @@ def tube(tieline: Path) -> Iterator[Row]:
 
 def scaling(tieline: Path) -> Iterator[Row]:
     """Threads, time and memory against the number of cells."""
-    large = ("model.cells=48000", "time.end=0.01")
-    for name, settings in (("tube", large), ("every cell changing", (*large, *SLOSHING))):
-        one, two = best([Command(tieline, TUBE, settings, ("--threads", n)) for n in "12"], 3)
+    for name, start in (
+        ("tube", ("time.end=0.03",)),
+        ("every cell changing", ("time.end=0.01", *SLOSHING)),
+    ):
+        settings = ("model.cells=48000", *start)
+        one, two = best([Command(tieline, TUBE, settings, ("--threads", n)) for n in "12"], 5)
         detail = f"{one.seconds:.2f} s against {two.seconds:.2f}"
         work = f"1 thread / 2 at 48,000 cells: {name}"
         yield Row(work, one.seconds / two.seconds, detail, at_least=1.7)

@@ -10,7 +10,7 @@ import math
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,11 @@ def ida_runs(ida: str, name: str, end: float, suppress: str) -> list[Any]:
     return [json.loads(run.stdout) for run in done if run.returncode == 0]
 
 
+def quickest(rounds: Sequence[list[Any]]) -> list[Any]:
+    """At each tolerance, the quickest run of any round."""
+    return [min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
+
+
 def rows() -> Iterator[Row]:
     """Our time over IDA's, for each problem and number of digits."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -65,8 +70,13 @@ def rows() -> Iterator[Row]:
             print("  skipped: benches/ida.c needs a C compiler and SUNDIALS 6 (libsundials-dev)")
             return
         for name, (end, published) in PROBLEMS.items():
-            ours = cargo_bench("stiff", json.dumps([(name, end, rtol) for rtol in TOLERANCES]))
-            theirs = [ida_runs(ida, name, end, suppress) for suppress in "01"]
+            work = json.dumps([(name, end, rtol) for rtol in TOLERANCES])
+            # In turns, so that a busy spell hits all alike.
+            rounds = [
+                [cargo_bench("stiff", work), *(ida_runs(ida, name, end, way) for way in "01")]
+                for _ in range(3)
+            ]
+            ours, *theirs = map(quickest, zip(*rounds, strict=True))
             for digits in DIGITS:
                 our = seconds_for(digits, ours, published)
                 their = min(seconds_for(digits, runs, published) for runs in theirs)

@@ -64,10 +64,9 @@ def rows(tieline: Path) -> Iterator[Row]:
 
     our_rtol = loosest(lambda rtol: command(rtol).run().series)
     their_rtol = loosest(lambda rtol: scipy_tank(rtol)[1])
-    # In turns, so that a busy spell hits both alike.
-    rounds = [(scipy_tank(their_rtol)[0], best([command(our_rtol)], 10)[0]) for _ in range(10)]
-    theirs = min(seconds for seconds, _ in rounds)
-    ours = min((run for _, run in rounds), key=lambda run: run.seconds)
+    times: list[float] = []
+    [ours] = best([command(our_rtol)], 50, lambda: times.append(scipy_tank(their_rtol)[0]))
+    theirs = min(times)
     detail = (
         f"{1e3 * ours.seconds:.2f} ms at rtol {our_rtol:.0e}"
         f" against {1e3 * theirs:.0f} at {their_rtol:.0e}"
