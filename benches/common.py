@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -117,6 +118,17 @@ def best(
         rounds.append([command.run() for command in commands])
         peer()
     return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+
+
+def slowdowns(commands: Sequence[Command], repeats: int) -> tuple[list[float], list[float]]:
+    """Each command's time per cell and step, and that over the first one's in the same round.
+
+    Both are medians. Quickest runs would favour short ones, and scatter more than a few per cent.
+    """
+    rounds = [[command.run().nanoseconds for command in commands] for _ in range(repeats)]
+    ratios = [[time / times[0] for time in times] for times in rounds]
+    times, shares = (list(map(median, zip(*table, strict=True))) for table in (rounds, ratios))
+    return times, shares
 
 
 def cargo_bench(name: str, given: str = "") -> Any:

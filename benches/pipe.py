@@ -4,7 +4,7 @@ import bisect
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import ROOT, Command, Row, Run, best, read_columns
+from common import ROOT, Command, Row, Run, best, read_columns, slowdowns
 from fluids import coolprop_flash
 
 TUBE = "examples/shock-tube.toml"
@@ -62,11 +62,11 @@ def tube(tieline: Path) -> Iterator[Row]:
     yield Row("muscl at 1000 cells / first order at 4800", ratio, detail, at_most=0.25)
 
     linked = Command(tieline, TUBE, FINE, ("--threads", "1", "--built-in"))
-    loaded, built_in = best([commands[0], linked], 25)
-    if loaded.summary["plugin"] == "built-in":
+    if solve.summary["plugin"] == "built-in":
         raise SystemExit("the bundled libraries are not beside the program")
-    detail = f"{loaded.seconds:.4f} s against {built_in.seconds:.4f}"
-    yield Row("loaded plugin / linked in", loaded.seconds / built_in.seconds, detail, at_most=1.02)
+    (built_in, loaded), (_, ratio) = slowdowns([linked, commands[0]], 61)
+    detail = f"{loaded:.1f} ns against {built_in:.1f}"
+    yield Row("loaded plugin / linked in", ratio, detail, at_most=1.02)
 
 
 def scaling(tieline: Path) -> Iterator[Row]:
@@ -86,11 +86,10 @@ def scaling(tieline: Path) -> Iterator[Row]:
         grid = (f"model.cells={cells}", f"solver.dt={step}", f"time.end={step * steps}")
         return Command(tieline, TUBE, (*SLOSHING, *grid))
 
-    runs = best([sized(cells, 400) for cells in (4800, 48_000, 480_000)], 2)
-    times = [run.nanoseconds for run in runs]
+    times, ratios = slowdowns([sized(cells, 400) for cells in (4800, 48_000, 480_000)], 3)
     detail = ", ".join(f"{time:.1f}" for time in times) + " ns"
     work = "slowest / quickest cell step, 4,800 to 480,000 cells"
-    yield Row(work, max(times) / min(times), detail, at_most=1.5)
+    yield Row(work, max(ratios) / min(ratios), detail, at_most=1.5)
     peak = sized(480_000, 20).peak_bytes()
     yield Row("bytes a cell at 480,000 cells", peak / 480_000, f"{peak / 1e6:.0f} MB", at_most=500)
     # Both end before the first checkpoint, whose buffer is one more copy of the state.
