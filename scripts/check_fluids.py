@@ -1,10 +1,10 @@
 """Flash every pure fluid of PyPI's CoolProp from its JSON file, and compare with CoolProp.
 
-Usage: python scripts/check_fluids.py [TIELINE]    (default: target/release/tieline)
 Also prints the CPU time that each fluid adds to the command. Exits with status 1 if fewer than 120
 fluids agree.
 """
 
+import argparse
 import csv
 import resource
 import subprocess
@@ -88,7 +88,9 @@ def disagreement(tieline: str, name: str, folder: Path) -> str | None:
 def main() -> int:
     """Prints each fluid that disagrees, and the count of those that agree."""
     default = Path(__file__).resolve().parent.parent / "target" / "release" / "tieline"
-    tieline = sys.argv[1] if len(sys.argv) > 1 else str(default)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tieline", nargs="?", default=str(default), help="the command to try")
+    tieline = parser.parse_args().tieline
     names = sorted(get_global_param_string("FluidsList").split(","))
     pure = [name for name in names if get_fluid_param_string(name, "pure") == "true"]
     agreeing, from_file = 0, {}
