@@ -15,20 +15,11 @@ from pathlib import Path
 from CoolProp.CoolProp import get_fluid_param_string, get_global_param_string
 
 from coolprop_states import Reference, table
+from export_fluids import SOURCES
 
 STATES = 300
 REQUIRED = 120
 TOLERANCES = {"temperature": 1e-8, "pressure": 1e-7, "sound_speed": 1e-5}
-BUILT_IN = (
-    "CarbonDioxide",
-    "Nitrogen",
-    "Hydrogen",
-    "Methane",
-    "Propane",
-    "Water",
-    "Ammonia",
-    "Helium",
-)
 
 
 def seconds(tieline: str, fluid: str, state: tuple[float, ...]) -> float:
@@ -103,7 +94,7 @@ def main() -> int:
                 from_file[name] = seconds(tieline, str(Path(folder, "fluid.json")), boiling(name))
     print(f"{agreeing} of {len(pure)} pure fluids agree in all {STATES} states")
     bare = seconds(tieline, "IdealGas", (1.0, 2e5))
-    built_in = {name: seconds(tieline, name, boiling(name)) for name in BUILT_IN}
+    built_in = {name: seconds(tieline, name, boiling(name)) for name in SOURCES}
     for kind, times in (("built in", built_in), ("from a file", from_file)):
         slowest = max(times, key=times.__getitem__)
         print(

@@ -94,7 +94,7 @@ impl Sampler {
     pub fn emit(
         &mut self,
         due: Due,
-        engine: &mut Engine,
+        engine: &Engine,
         y: &[f64],
         observer: &mut dyn Observer,
     ) -> Result {

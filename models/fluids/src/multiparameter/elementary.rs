@@ -136,6 +136,7 @@ fn shift<S: Simd, const UP: bool>(simd: S, bits: S::f64s, _: S::f64s) -> S::f64s
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::multiparameter::instruction_sets;
 
     struct Compare;
 
@@ -145,7 +146,7 @@ mod tests {
         fn with_simd<S: Simd>(self, simd: S) {
             let mut random = fastrand::Rng::with_seed(1);
             // Whole vectors, with groups of four, two and one of them.
-            let arguments: Vec<f64> = (0..5003 * S::F64_LANES)
+            let arguments: Vec<f64> = (0..20_031 * S::F64_LANES)
                 .map(|k| (2.0 * random.f64() - 1.0) * [1e-3, 1.0, 250.0][k % 3])
                 .collect();
             let mut exponentials = arguments.clone();
@@ -163,11 +164,8 @@ mod tests {
 
     #[test]
     fn agree_with_the_standard_library() {
-        pulp::Arch::new().dispatch(Compare);
-        pulp::Scalar.vectorize(Compare);
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        if let Some(simd) = pulp::x86::V3::try_new() {
-            Simd::vectorize(simd, Compare);
+        for arch in instruction_sets() {
+            arch.dispatch(Compare);
         }
     }
 }

@@ -169,16 +169,8 @@ fn padded<V: Lanes>(zero: V, values: &[f64]) -> V {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::multiparameter::coolprop;
+    use crate::multiparameter::{coolprop, instruction_sets};
     use crate::{Automatic, Fluid};
-
-    /// All that this processor has.
-    fn instruction_sets() -> Vec<Arch> {
-        let mut sets = vec![Arch::new(), Arch::Scalar];
-        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-        sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-        sets
-    }
 
     /// The built-in equations, and the files that hold the remaining types of term.
     fn equations() -> Vec<(Multiparameter, std::sync::Arc<Fluid>)> {

@@ -153,3 +153,12 @@ impl Residual {
         alpha
     }
 }
+
+/// Every instruction set that this processor has.
+#[cfg(test)]
+fn instruction_sets() -> Vec<pulp::Arch> {
+    let mut sets = vec![pulp::Arch::new(), pulp::Arch::Scalar];
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    sets
+}
