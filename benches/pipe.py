@@ -84,7 +84,8 @@ def scaling(tieline: Path) -> Iterator[Row]:
     def sized(cells: int, steps: int) -> Command:
         step = 0.3 / cells
         grid = (f"model.cells={cells}", f"solver.dt={step}", f"time.end={step * steps}")
-        return Command(tieline, TUBE, (*SLOSHING, *grid))
+        # A checkpoint takes a copy of the state, and only the runs that last long would write one.
+        return Command(tieline, TUBE, (*SLOSHING, *grid, "output.checkpoint_every=1e6"))
 
     times, ratios = slowdowns([sized(cells, 400) for cells in (4800, 48_000, 480_000)], 3)
     detail = ", ".join(f"{time:.1f}" for time in times) + " ns"
@@ -92,10 +93,9 @@ def scaling(tieline: Path) -> Iterator[Row]:
     yield Row(work, max(ratios) / min(ratios), detail, at_most=1.5)
     peak = sized(480_000, 20).peak_bytes()
     yield Row("bytes a cell at 480,000 cells", peak / 480_000, f"{peak / 1e6:.0f} MB", at_most=500)
-    # Both end before the first checkpoint, whose buffer is one more copy of the state.
-    short, long = (sized(4800, steps).peak_bytes() for steps in (400, 8000))
+    short, long = (sized(48_000, steps).peak_bytes() for steps in (200, 2000))
     detail = f"{long / 1e6:.1f} MB against {short / 1e6:.1f}"
-    yield Row("memory of 8000 steps / of 400", long / short, detail, at_most=1.05)
+    yield Row("memory of 2000 steps / of 200", long / short, detail, at_most=1.05)
 
 
 def implicit(tieline: Path) -> Iterator[Row]:

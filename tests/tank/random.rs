@@ -56,7 +56,7 @@ fn case(seed: u64) -> String {
     format!(
         "time.end = {end}
          output.every = {every}
-         solver.max_steps = 200000
+         solver.max_steps = 100000
          [model]
          name = 'tank'
          fluid = 'CO2'
